@@ -1,0 +1,38 @@
+"""Option pricing under Lévy models in JAX."""
+
+from levyjax import precision as precision  # First, so that no array is made in 32 bits.
+
+# isort: split
+from levyjax.contracts import Digital, European
+from levyjax.greeks import Greeks, greeks
+from levyjax.market import Market
+from levyjax.methods.sinh import Sinh
+from levyjax.models.diffusions import BlackScholes, Kou, Merton
+from levyjax.models.gamma import BilateralGamma, VarianceGamma
+from levyjax.models.levy import LevyModel
+from levyjax.models.meixner import Meixner
+from levyjax.models.normal_tempered_stable import NIG, NormalTemperedStable
+from levyjax.models.tempered_stable import CGMY, KoBoL
+from levyjax.pricing import price, price_with_error
+
+__all__ = [
+    "CGMY",
+    "NIG",
+    "BilateralGamma",
+    "BlackScholes",
+    "Digital",
+    "European",
+    "Greeks",
+    "KoBoL",
+    "Kou",
+    "LevyModel",
+    "Market",
+    "Meixner",
+    "Merton",
+    "NormalTemperedStable",
+    "Sinh",
+    "VarianceGamma",
+    "greeks",
+    "price",
+    "price_with_error",
+]

@@ -1,0 +1,97 @@
+"""Rules on input. A broken rule raises `ValueError` on concrete numbers and gives NaN under tracing."""
+
+import dataclasses
+import functools
+import math
+import operator
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+
+class Rule(NamedTuple):
+    """`field` has `value` and must `demand`; `holds` says, entry by entry, whether it does."""
+
+    field: str
+    value: Any
+    holds: Any
+    demand: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Interval:
+    """The finite values that a field may take. Ends are excluded unless marked closed.
+
+    Ends that depend on other fields come with `demand`, the rule in words, to follow "must".
+    """
+
+    lower: Any = -math.inf
+    upper: Any = math.inf
+    closed_lower: bool = False
+    closed_upper: bool = False
+    demand: str = ""
+
+    def rule(self, field: str, value: Any) -> Rule:
+        """The rule that `value` lies in this interval."""
+        above = value >= self.lower if self.closed_lower else value > self.lower
+        below = value <= self.upper if self.closed_upper else value < self.upper
+        return Rule(field, value, above & below, self.demand or self._in_words)
+
+    @functools.cached_property
+    def _in_words(self) -> str:
+        if not all(isinstance(end, int | float) for end in (self.lower, self.upper)):
+            return "lie in the range that the other parameters leave it"
+        ends = [
+            f"{sign}{'=' if closed else ''} {end:g}"
+            for sign, end, closed in (
+                (">", self.lower, self.closed_lower),
+                ("<", self.upper, self.closed_upper),
+            )
+            if math.isfinite(end)
+        ]
+        return "be " + " and ".join(ends if len(ends) == 2 else ["finite", *ends])
+
+
+FINITE = Interval()
+POSITIVE = Interval(0.0)
+NON_NEGATIVE = Interval(0.0, closed_lower=True)
+PROBABILITY = Interval(0.0, 1.0, closed_lower=True, closed_upper=True)
+
+
+def is_concrete(value: Any) -> bool:
+    """Whether this process can read the value now."""
+    if isinstance(value, jax.core.Tracer):
+        return False
+    return not isinstance(value, jax.Array) or value.is_fully_addressable or value.is_fully_replicated
+
+
+def enforce(rules: Iterable[Rule]) -> None:
+    """Raise for the first rule that concrete numbers break."""
+    for field, value, holds, demand in rules:
+        if not is_concrete(holds) or np.asarray(holds).all():
+            continue
+        if not is_concrete(value):
+            raise ValueError(f"{field} must {demand}")
+        if np.ndim(holds) and np.shape(value) == np.shape(holds):
+            index = tuple(int(i) for i in np.argwhere(~np.asarray(holds))[0])
+            field, value = f"{field}{list(index)}", np.asarray(value)[index]
+        shown = np.array2string(np.asarray(value), separator=", ", formatter={"float": "{:.12g}".format})
+        raise ValueError(f"{field} must {demand}, but is {' '.join(shown.split())}")
+
+
+def all_hold(rules: Iterable[Rule]) -> jax.Array:
+    """Where every rule holds, broadcast over the rules' shapes."""
+    return functools.reduce(operator.and_, (rule.holds for rule in rules), jnp.asarray(True))
+
+
+def common_shape(fields: Mapping[str, Any]) -> tuple[int, ...]:
+    """The shape that the fields broadcast to, or an error that lists theirs."""
+    shapes = {name: np.shape(value) for name, value in fields.items()}
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise ValueError(f"shapes must broadcast together, but they are: {listed}") from None

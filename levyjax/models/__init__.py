@@ -1,0 +1,1 @@
+"""Models, one family a file. They know no contract and no method."""

@@ -1,0 +1,99 @@
+"""Brownian motion, alone and with compound Poisson jumps."""
+
+import math
+from typing import Self
+
+from jax import Array
+
+from levyjax.checks import FINITE, NON_NEGATIVE, POSITIVE, PROBABILITY, Interval
+from levyjax.models.levy import LevyModel
+from levyjax.numerics.elementary import expm1
+from levyjax.pytrees import Real, real
+
+
+class BlackScholes(LevyModel):
+    """Brownian motion with volatility `sigma`: ψ(u) = −sigma²u²/2."""
+
+    sigma: Real = real()
+
+    def exponent(self, u: Array) -> Array:
+        return -0.5 * self.sigma**2 * u * u
+
+    def moment_bounds(self) -> tuple[Real, Real]:
+        return -math.inf, math.inf
+
+    def constraints(self) -> dict[str, Interval]:
+        return {"sigma": NON_NEGATIVE}
+
+    @classmethod
+    def guess(cls, volatility: Real, down: Real, up: Real) -> Self:
+        return cls(volatility)
+
+
+class Merton(LevyModel):
+    """Brownian motion with normal jumps in the log price (Merton, 1976).
+
+    ψ(u) = −sigma²u²/2 + intensity·(exp(i·jump_mean·u − jump_std²u²/2) − 1)
+    """
+
+    sigma: Real = real()
+    intensity: Real = real()
+    jump_mean: Real = real()
+    jump_std: Real = real()
+
+    def exponent(self, u: Array) -> Array:
+        jump = expm1(u * (1j * self.jump_mean - 0.5 * self.jump_std**2 * u))
+        return -0.5 * self.sigma**2 * u * u + self.intensity * jump
+
+    def moment_bounds(self) -> tuple[Real, Real]:
+        return -math.inf, math.inf
+
+    def constraints(self) -> dict[str, Interval]:
+        return {
+            "sigma": NON_NEGATIVE,
+            "intensity": NON_NEGATIVE,
+            "jump_mean": FINITE,
+            "jump_std": NON_NEGATIVE,
+        }
+
+    @classmethod
+    def guess(cls, volatility: Real, down: Real, up: Real) -> Self:
+        mean, std = 1 / up - 1 / down, 0.5 / up + 0.5 / down
+        return cls(volatility / math.sqrt(2), volatility**2 / (2 * (mean**2 + std**2)), mean, std)
+
+
+class Kou(LevyModel):
+    """Brownian motion with double-exponential jumps (Kou, 2002).
+
+    ψ(u) = −sigma²u²/2 + intensity·(p_up·eta_up/(eta_up − iu) + (1 − p_up)·eta_down/(eta_down + iu) − 1)
+    """
+
+    sigma: Real = real()
+    intensity: Real = real()
+    p_up: Real = real()
+    eta_up: Real = real()
+    eta_down: Real = real()
+
+    def exponent(self, u: Array) -> Array:
+        iu = 1j * u
+        jump = iu * (self.p_up / (self.eta_up - iu) - (1 - self.p_up) / (self.eta_down + iu))
+        return -0.5 * self.sigma**2 * u * u + self.intensity * jump
+
+    def moment_bounds(self) -> tuple[Real, Real]:
+        return -self.eta_down, self.eta_up
+
+    def constraints(self) -> dict[str, Interval]:
+        return {
+            "sigma": NON_NEGATIVE,
+            "intensity": NON_NEGATIVE,
+            "p_up": PROBABILITY,
+            "eta_up": POSITIVE,
+            "eta_down": POSITIVE,
+        }
+
+    def forward_constraints(self) -> dict[str, Interval]:
+        return {"eta_up": Interval(1.0)}
+
+    @classmethod
+    def guess(cls, volatility: Real, down: Real, up: Real) -> Self:
+        return cls(volatility / math.sqrt(2), volatility**2 / (2 * (up**-2 + down**-2)), 0.5, up, down)

@@ -1,0 +1,71 @@
+"""Differences of two gamma processes."""
+
+from typing import Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from levyjax.checks import FINITE, NON_NEGATIVE, POSITIVE, Interval
+from levyjax.models.levy import LevyModel
+from levyjax.numerics.elementary import log1p
+from levyjax.pytrees import Real, real
+
+
+class VarianceGamma(LevyModel):
+    """Brownian motion with drift `theta` on a gamma clock of variance `nu` (Madan, Carr and Chang, 1998).
+
+    ψ(u) = −log(1 − i·theta·nu·u + sigma²·nu·u²/2)/nu
+    """
+
+    sigma: Real = real()
+    nu: Real = real()
+    theta: Real = real()
+
+    def exponent(self, u: Array) -> Array:
+        # The quadratic is negative only on the imaginary axis, so one principal logarithm will do.
+        return log1p(self.nu * u * (0.5 * self.sigma**2 * u - 1j * self.theta)) * (-1 / self.nu)
+
+    def moment_bounds(self) -> tuple[Real, Real]:
+        tilt = self.theta * self.nu
+        root = jnp.sqrt(tilt**2 + 2 * self.sigma**2 * self.nu)
+        return -2 / jnp.abs(root - tilt), 2 / jnp.abs(root + tilt)
+
+    def constraints(self) -> dict[str, Interval]:
+        return {"sigma": NON_NEGATIVE, "nu": POSITIVE, "theta": FINITE}
+
+    def forward_constraints(self) -> dict[str, Interval]:
+        return {"theta": Interval(upper=1 / self.nu - self.sigma**2 / 2, demand="be < 1/nu - sigma^2/2")}
+
+    @classmethod
+    def guess(cls, volatility: Real, down: Real, up: Real) -> Self:
+        rate = volatility**2 / (up**-2 + down**-2)
+        return cls((2 * rate / (up * down)) ** 0.5, 1 / rate, rate * (1 / up - 1 / down))
+
+
+class BilateralGamma(LevyModel):
+    """One gamma process up and another down (Küchler and Tappe, 2008).
+
+    ψ(u) = −c_up·log(1 − iu/M) − c_down·log(1 + iu/G)
+    """
+
+    c_up: Real = real()
+    c_down: Real = real()
+    G: Real = real()
+    M: Real = real()
+
+    def exponent(self, u: Array) -> Array:
+        return -self.c_up * log1p(u * (-1j / self.M)) - self.c_down * log1p(u * (1j / self.G))
+
+    def moment_bounds(self) -> tuple[Real, Real]:
+        return -self.G, self.M
+
+    def constraints(self) -> dict[str, Interval]:
+        return {"c_up": NON_NEGATIVE, "c_down": NON_NEGATIVE, "G": POSITIVE, "M": POSITIVE}
+
+    def forward_constraints(self) -> dict[str, Interval]:
+        return {"M": Interval(1.0)}
+
+    @classmethod
+    def guess(cls, volatility: Real, down: Real, up: Real) -> Self:
+        rate = volatility**2 / (up**-2 + down**-2)
+        return cls(rate, rate, down, up)

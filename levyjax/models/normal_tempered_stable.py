@@ -1,0 +1,77 @@
+"""Brownian motion on a tempered stable clock."""
+
+from typing import Self
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval
+from levyjax.models.levy import LevyModel
+from levyjax.numerics.elementary import expm1, log1p, sqrt
+from levyjax.pytrees import Real, real
+
+
+class _NormalMixture(LevyModel):
+    alpha: eqx.AbstractVar[Real]
+    beta: eqx.AbstractVar[Real]
+
+    def moment_bounds(self) -> tuple[Real, Real]:
+        return -self.alpha - self.beta, self.alpha - self.beta
+
+    def constraints(self) -> dict[str, Interval]:
+        beta = Interval(-self.alpha, self.alpha, demand="lie between -alpha and alpha")
+        return {"alpha": POSITIVE, "beta": beta, "delta": NON_NEGATIVE}
+
+    def forward_constraints(self) -> dict[str, Interval]:
+        beta = Interval(-self.alpha, self.alpha - 1, demand="lie between -alpha and alpha - 1")
+        return {"alpha": Interval(0.5), "beta": beta}
+
+
+def _inverse_gaussian_guess(volatility: Real, down: Real, up: Real) -> tuple[Real, Real, Real]:
+    alpha = (down + up) / 2
+    return alpha, (down - up) / 2, volatility**2 * (down * up) ** 1.5 / alpha**2
+
+
+class NormalTemperedStable(_NormalMixture):
+    """The normal tempered stable process of order 0 < Y < 2 (Barndorff-Nielsen and Levendorskii, 2001).
+
+    ψ(u) = −delta·[(alpha² − (beta + iu)²)^(Y/2) − (alpha² − beta²)^(Y/2)]
+    """
+
+    alpha: Real = real()
+    beta: Real = real()
+    delta: Real = real()
+    Y: Real = real()
+
+    def exponent(self, u: Array) -> Array:
+        base = (self.alpha - self.beta) * (self.alpha + self.beta)
+        log_ratio = log1p(u * (u - 2j * self.beta) * (1 / base))
+        return -self.delta * base ** (self.Y / 2) * expm1(self.Y / 2 * log_ratio)
+
+    def constraints(self) -> dict[str, Interval]:
+        return {**super().constraints(), "Y": Interval(0.0, 2.0)}
+
+    @classmethod
+    def guess(cls, volatility: Real, down: Real, up: Real) -> Self:
+        return cls(*_inverse_gaussian_guess(volatility, down, up), 1.0)
+
+
+class NIG(_NormalMixture):
+    """The normal inverse Gaussian process (Barndorff-Nielsen, 1997).
+
+    ψ(u) = −delta·[√(alpha² − (beta + iu)²) − √(alpha² − beta²)]
+    """
+
+    alpha: Real = real()
+    beta: Real = real()
+    delta: Real = real()
+
+    def exponent(self, u: Array) -> Array:
+        base = (self.alpha - self.beta) * (self.alpha + self.beta)
+        change = u * (u - 2j * self.beta)
+        return -self.delta * change / (sqrt(base + change) + jnp.sqrt(base))
+
+    @classmethod
+    def guess(cls, volatility: Real, down: Real, up: Real) -> Self:
+        return cls(*_inverse_gaussian_guess(volatility, down, up))

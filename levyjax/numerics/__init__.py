@@ -1,0 +1,1 @@
+"""Transforms, quadrature and elementary functions. Nothing here knows any finance."""
