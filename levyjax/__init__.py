@@ -3,7 +3,7 @@
 from levyjax import precision as precision  # First, so that no array is made in 32 bits.
 
 # isort: split
-from levyjax.contracts import Digital, European
+from levyjax.contracts.european import Digital, European
 from levyjax.greeks import Greeks, greeks
 from levyjax.market import Market
 from levyjax.methods.sinh import Sinh

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.contracts import Contract
+from levyjax.contracts.base import Contract
 from levyjax.methods.base import Method
 from levyjax.models.base import Model
 from levyjax.pricing import Markets, estimate, run_checked

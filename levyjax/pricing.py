@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from levyjax.checks import Rule, all_hold, common_shape, enforce, is_concrete
-from levyjax.contracts import Contract
+from levyjax.contracts.base import Contract
 from levyjax.market import Market
 from levyjax.methods.base import Estimate, Method
 from levyjax.methods.sinh import Sinh

@@ -4,7 +4,7 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from levyjax.contracts import European
+from levyjax.contracts.european import European
 from levyjax.methods.base import Estimate, Method
 from levyjax.models.base import FourierModel
 

@@ -1,4 +1,4 @@
-"""Contracts: plain data whose fields broadcast, one entry an option."""
+"""What all contracts share."""
 
 from collections.abc import Iterator
 
@@ -22,15 +22,3 @@ class Contract(Record):
         common_shape(self.entries())
         yield NON_NEGATIVE.rule("strike", self.strike)
         yield NON_NEGATIVE.rule("maturity", self.maturity)
-
-
-class European(Contract):
-    """Pays max(S − strike, 0) at maturity, or max(strike − S, 0) where `call` is false.
-
-    >>> lj.European(strike=[90, 100], maturity=0.5)
-    European(strike=[90.0, 100.0], maturity=0.5, call=True)
-    """
-
-
-class Digital(Contract):
-    """Pays 1 at maturity if S > strike, or if S ≤ strike where `call` is false."""

@@ -1,0 +1,1 @@
+"""Contracts: plain data whose fields broadcast, one entry an option."""
