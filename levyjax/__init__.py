@@ -3,6 +3,7 @@
 from levyjax import precision as precision  # First, so that no array is made in 32 bits.
 
 # isort: split
+from levyjax.black.formula import VolStatus, black_price, implied_vol, implied_vol_status
 from levyjax.contracts.european import Digital, European
 from levyjax.greeks import Greeks, greeks
 from levyjax.market import Market
@@ -32,7 +33,11 @@ __all__ = [
     "NormalTemperedStable",
     "Sinh",
     "VarianceGamma",
+    "VolStatus",
+    "black_price",
     "greeks",
+    "implied_vol",
+    "implied_vol_status",
     "price",
     "price_with_error",
 ]
