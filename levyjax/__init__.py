@@ -11,8 +11,11 @@ from levyjax.methods.sinh import Sinh
 from levyjax.models.diffusions import BlackScholes, Kou, Merton
 from levyjax.models.gamma import BilateralGamma, VarianceGamma
 from levyjax.models.levy import LevyModel
+from levyjax.models.levy_driven import LevyDriven
+from levyjax.models.mean_reverting import MeanReverting
 from levyjax.models.meixner import Meixner
 from levyjax.models.normal_tempered_stable import NIG, NormalTemperedStable
+from levyjax.models.regime_switching import RegimeSwitching
 from levyjax.models.tempered_stable import CGMY, KoBoL
 from levyjax.pricing import price, price_with_error
 
@@ -26,11 +29,14 @@ __all__ = [
     "Greeks",
     "KoBoL",
     "Kou",
+    "LevyDriven",
     "LevyModel",
     "Market",
+    "MeanReverting",
     "Meixner",
     "Merton",
     "NormalTemperedStable",
+    "RegimeSwitching",
     "Sinh",
     "VarianceGamma",
     "VolStatus",

@@ -110,7 +110,7 @@ def estimate(model: Model, contract: Contract, market: Markets, method: Method) 
 
 def _shape(model: Model, contract: Contract, market: Markets) -> tuple[int, ...]:
     for name in model.constraints():
-        if shape := jnp.shape(getattr(model, name)):
+        if name not in getattr(model, "array_parameters", ()) and (shape := jnp.shape(getattr(model, name))):
             raise ValueError(
                 f"{name} must be a scalar, but has shape {shape}: price many models with jax.vmap"
             )

@@ -1,0 +1,94 @@
+"""A log price that reverts to a level, driven by a Lévy process."""
+
+from collections.abc import Callable, Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval, Rule
+from levyjax.market import Market
+from levyjax.models.base import FourierModel
+from levyjax.models.levy import LevyModel
+from levyjax.numerics.elementary import exprel
+from levyjax.pytrees import Real, real
+
+_EARLY, _LATE = np.polynomial.legendre.leggauss(48), np.polynomial.legendre.leggauss(12)
+
+
+class MeanReverting(FourierModel):
+    """d log S = speed·(log level − log S) dt + dL under the pricing measure, L being `driver`.
+
+    There is no drift correction: the rate only discounts, and the dividend yield plays no part.
+    The random part of log S_t has the log characteristic function ∫ ψ(u·exp(−speed·s)) ds over
+    0 < s < t, so a European option needs no time steps. The example is that of Ware and Li (2008).
+
+    >>> driver = lj.VarianceGamma(0.20722, 0.50215, -0.22898)
+    >>> model = lj.MeanReverting(driver, speed=0.5, level=1369.41 * np.exp(0.4))
+    >>> put = lj.European(1200, 0.56164, call=False)
+    >>> print(f"{lj.price(model, put, lj.Market(1369.41, rate=0.0541)):.4f}")
+    30.5992
+    """
+
+    driver: LevyModel
+    speed: Real = real()
+    level: Real = real()
+
+    def constraints(self) -> dict[str, Interval]:
+        return {"speed": NON_NEGATIVE, "level": POSITIVE}
+
+    def rules(self) -> Iterator[Rule]:
+        if not isinstance(self.driver, LevyModel):
+            raise TypeError(f"driver must be a Lévy model, but is {self.driver!r:.60}")
+        yield from super().rules()
+
+    def pricing_rules(self) -> Iterator[Rule]:
+        return self.driver.pricing_rules()
+
+    def drift(self, t: Real, log_price: Real) -> Array:
+        """speed·(log level − log_price)."""
+        return self.speed * (jnp.log(self.level) - log_price)
+
+    def flow(self, log_price: Real, t: Real) -> Array:
+        """Where the drift alone takes a log price in time `t`."""
+        return log_price - jnp.expm1(-self.speed * t) * (jnp.log(self.level) - log_price)
+
+    def forward(self, market: Market, t: Real) -> Array:
+        return jnp.exp(self.flow(jnp.log(market.spot), t) + self.log_characteristic(jnp.asarray(-1j), t).real)
+
+    def log_characteristic(self, u: Array, t: Real) -> Array:
+        return self._integrated(self.driver.exponent, u, t)
+
+    def reduced_log_characteristic(self, u: Array, t: Real) -> Array:
+        return self._integrated(self.driver.reduced_exponent, u, t)
+
+    def moment_bounds_at(self, t: Real) -> tuple[Real, Real]:
+        return self.driver.moment_bounds()
+
+    def cone(self) -> Real:
+        return self.driver.cone()
+
+    def _integrated(self, exponent: Callable[[Array], Array], u: Array, t: Real) -> Array:
+        """∫ exponent(u·exp(−speed·s)) ds over 0 < s < t.
+
+        The integrand is smooth in s while its argument is large, and in exp(−speed·s) once that has
+        shrunk into the disc where the exponent is a power series. Each part gets its own Gauss rule.
+        """
+        lower, upper = self.driver.moment_bounds()
+        radius = jnp.clip(0.5 * jnp.minimum(-lower, upper), 1e-3, 1.0)
+        split = jnp.log(jnp.maximum(jnp.abs(u) / radius, 1.0)) / jnp.maximum(self.speed, 1e-30)
+        split = jax.lax.stop_gradient(jnp.minimum(split, t))
+        start, rest = jnp.exp(-self.speed * split), t - split
+        duration = rest * exprel(-self.speed * rest)
+
+        @jax.checkpoint
+        def add(total: Array, node: Array) -> tuple[Array, None]:
+            place, weight, late = node
+            shrunk = 1 - self.speed * duration * place
+            factor = jnp.where(late, start * shrunk, jnp.exp(-self.speed * split * place))
+            return total + weight * jnp.where(late, duration / shrunk, split) * exponent(u * factor), None
+
+        places, weights = np.concatenate([_EARLY, _LATE], axis=1)
+        nodes = np.stack([(1 + places) / 2, weights / 2, np.arange(places.size) >= _EARLY[0].size], axis=1)
+        return jax.lax.scan(add, jnp.zeros(split.shape, complex), jnp.asarray(nodes))[0]
