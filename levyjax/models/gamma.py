@@ -30,6 +30,12 @@ class VarianceGamma(LevyModel):
         root = jnp.sqrt(tilt**2 + 2 * self.sigma**2 * self.nu)
         return -2 / jnp.abs(root - tilt), 2 / jnp.abs(root + tilt)
 
+    def cut_order(self) -> Real:
+        return 0.0
+
+    def exponent_from_logs(self, up: Array, down: Array) -> Array:
+        return (up + down) * (-1 / self.nu)
+
     def constraints(self) -> dict[str, Interval]:
         return {"sigma": NON_NEGATIVE, "nu": POSITIVE, "theta": FINITE}
 
@@ -58,6 +64,12 @@ class BilateralGamma(LevyModel):
 
     def moment_bounds(self) -> tuple[Real, Real]:
         return -self.G, self.M
+
+    def cut_order(self) -> Real:
+        return 0.0
+
+    def exponent_from_logs(self, up: Array, down: Array) -> Array:
+        return -self.c_up * up - self.c_down * down
 
     def constraints(self) -> dict[str, Interval]:
         return {"c_up": NON_NEGATIVE, "c_down": NON_NEGATIVE, "G": POSITIVE, "M": POSITIVE}

@@ -15,9 +15,17 @@ from levyjax.pytrees import Real, real
 class _NormalMixture(LevyModel):
     alpha: eqx.AbstractVar[Real]
     beta: eqx.AbstractVar[Real]
+    delta: eqx.AbstractVar[Real]
 
     def moment_bounds(self) -> tuple[Real, Real]:
         return -self.alpha - self.beta, self.alpha - self.beta
+
+    def cut_order(self) -> Real:
+        return 1.0
+
+    def exponent_from_logs(self, up: Array, down: Array) -> Array:
+        base, power = (self.alpha - self.beta) * (self.alpha + self.beta), self.cut_order() / 2
+        return -self.delta * base**power * expm1(power * (up + down))
 
     def constraints(self) -> dict[str, Interval]:
         beta = Interval(-self.alpha, self.alpha, demand="lie between -alpha and alpha")
@@ -48,6 +56,9 @@ class NormalTemperedStable(_NormalMixture):
         base = (self.alpha - self.beta) * (self.alpha + self.beta)
         log_ratio = log1p(u * (u - 2j * self.beta) * (1 / base))
         return -self.delta * base ** (self.Y / 2) * expm1(self.Y / 2 * log_ratio)
+
+    def cut_order(self) -> Real:
+        return self.Y
 
     def constraints(self) -> dict[str, Interval]:
         return {**super().constraints(), "Y": Interval(0.0, 2.0)}

@@ -10,7 +10,7 @@ from jax.scipy.special import gammaln
 
 from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval
 from levyjax.models.levy import LevyModel
-from levyjax.numerics.elementary import exprel, log1p
+from levyjax.numerics.elementary import exp, exprel, log1p
 from levyjax.pytrees import Real, real
 
 # Γ(−Y) has poles at 0 and 1. From this order up, the exponent is expanded about the second.
@@ -55,6 +55,18 @@ class _TemperedStable(LevyModel):
 
     def moment_bounds(self) -> tuple[Real, Real]:
         return -self.G, self.M
+
+    def cut_order(self) -> Real:
+        return self.Y
+
+    def exponent_from_logs(self, up: Array, down: Array) -> Array:
+        pole, residue = self._pole()
+        c_up, c_down = self._activities()
+
+        def side(activity: Real, rate: Real, log: Array) -> Array:
+            return (activity * residue * rate**self.Y) * exp(pole * log) * log * exprel((self.Y - pole) * log)
+
+        return side(c_up, self.M, up) + side(c_down, self.G, down)
 
     def forward_constraints(self) -> dict[str, Interval]:
         return {"M": Interval(1.0)}
