@@ -4,6 +4,8 @@ from levyjax import precision as precision  # First, so that no array is made in
 
 # isort: split
 from levyjax.black.formula import VolStatus, black_price, implied_vol, implied_vol_status
+from levyjax.contracts.barrier import Barrier
+from levyjax.contracts.early_exercise import American, Bermudan
 from levyjax.contracts.european import Digital, European
 from levyjax.greeks import Greeks, greeks
 from levyjax.market import Market
@@ -22,6 +24,9 @@ from levyjax.pricing import price, price_with_error
 __all__ = [
     "CGMY",
     "NIG",
+    "American",
+    "Barrier",
+    "Bermudan",
     "BilateralGamma",
     "BlackScholes",
     "Digital",

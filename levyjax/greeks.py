@@ -46,7 +46,7 @@ def _greeks(model: Model, contract: Contract, market: Any, method: Method) -> tu
     # An entry depends on its own spot, maturity and rate alone, so one shift serves all entries.
     def shifted(spot: Array, maturity: Array, rate: Array, parameters: Any) -> tuple[Array, Array]:
         moved = eqx.tree_at(lambda m: (m.spot, m.rate), market, (market.spot + spot, market.rate + rate))
-        aged = eqx.tree_at(lambda c: c.maturity, contract, contract.maturity + maturity)
+        aged = contract.postponed(maturity)
         result, valid = estimate(eqx.combine(parameters, rest), aged, moved, method)
         return result.price, valid
 

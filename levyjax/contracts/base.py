@@ -1,6 +1,9 @@
 """What all contracts share."""
 
 from collections.abc import Iterator
+from typing import Self
+
+import equinox as eqx
 
 from levyjax.checks import NON_NEGATIVE, Rule, common_shape
 from levyjax.pytrees import Flag, Real, Record, flag, real
@@ -22,3 +25,7 @@ class Contract(Record):
         common_shape(self.entries())
         yield NON_NEGATIVE.rule("strike", self.strike)
         yield NON_NEGATIVE.rule("maturity", self.maturity)
+
+    def postponed(self, time: Real) -> Self:
+        """The contract as it stood `time` ago, when its maturity and any fixed dates were further off."""
+        return eqx.tree_at(lambda contract: contract.maturity, self, self.maturity + time)

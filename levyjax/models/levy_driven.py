@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 from jax import Array
 
+from levyjax.callables import function
 from levyjax.checks import Rule
 from levyjax.models.base import Model
 from levyjax.models.levy import LevyModel
@@ -22,13 +23,11 @@ class LevyDriven(Model):
     """
 
     driver: LevyModel
-    drift: Callable[[Array, Array], Array]
+    drift: Callable[[Array, Array], Array] = function()
 
     def rules(self) -> Iterator[Rule]:
         if not isinstance(self.driver, LevyModel):
             raise TypeError(f"driver must be a Lévy model, but is {self.driver!r:.60}")
-        if not callable(self.drift):
-            raise TypeError(f"drift must be a function of time and log price, but is {self.drift!r:.60}")
         yield from super().rules()
 
     def pricing_rules(self) -> Iterator[Rule]:

@@ -1,0 +1,27 @@
+"""Options that may be exercised before maturity."""
+
+from levyjax.contracts.path_dependent import Dated, PathDependent
+
+
+class American(PathDependent):
+    """May be exercised at any time from today to maturity.
+
+    `payoff(spot, strike)` replaces the call's or the put's; on two assets it is
+    `payoff(first, second, strike)`. It is any JAX function of scalars.
+
+    >>> put = lj.American(strike=100, maturity=1, call=False)
+    >>> print(f"{lj.price(lj.BlackScholes(0.2), put, lj.Market(100, rate=0.1)):.4f}")
+    4.8163
+    """
+
+
+class Bermudan(Dated):
+    """May be exercised on `dates`, and at maturity.
+
+    `dates` is a count of equally spaced dates that end at maturity, or an increasing list of times
+    that all options share. `payoff` is as for `American`; with `dates=1` it is paid at maturity alone.
+
+    >>> put = lj.Bermudan(strike=110, maturity=1, call=False, dates=10)
+    >>> print(f"{lj.price(lj.BlackScholes(0.2), put, lj.Market(100, rate=0.1)):.5f}")
+    10.47952
+    """

@@ -1,0 +1,1 @@
+"""Pricing by stepping back through time, with each step taken in Fourier space."""
