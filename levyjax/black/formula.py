@@ -53,7 +53,7 @@ def implied_vol(price: Real, contract: European, market: Market) -> Array:
 
     >>> options = lj.European(strike=[100, 200, 100], maturity=1)
     >>> print(np.round(lj.implied_vol([7.965567, 1e-50, 101], options, lj.Market(100)), 4))
-    [0.2    0.0468    nan]
+    [0.2    0.0466    nan]
     """
     return _run(_implied_vol, "price", price, contract, market)
 

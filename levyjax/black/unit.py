@@ -45,7 +45,7 @@ def _unit_price_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array])
 
 
 def _first_guess(distance: Array, price: Array) -> Array:
-    """The lower bound L₃ of Choi, Huh and Su (arXiv:2302.08758), lifted to be within about a quarter."""
+    """The lower bound L₃ of Choi, Huh and Su (2025), lifted to be within about a quarter."""
     gap = jnp.expm1(distance)
     scale = 1 / (2 * price + gap)
     # The bound has Φ(d) = p. These are 2p − 1 and 4p(1 − p), each written so that it does not cancel.
