@@ -1,0 +1,1 @@
+"""The FFT of the damped call price (Carr and Madan, 1999)."""
