@@ -1,0 +1,125 @@
+"""The method: picks a path for each strike, sums it and adds the residues."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from levyjax.checks import Interval, Rule
+from levyjax.contracts.european import European
+from levyjax.methods.along_cut import paths
+from levyjax.methods.along_cut.terms import Sizes, along_cut, around_branch_point, integrate
+from levyjax.methods.base import Estimate, Method
+from levyjax.models.cuts import HasCuts
+
+Tree = TypeVar("Tree")
+
+_SURVEY_NODES = {"cut": 20, "circle": 4}
+# A circle is taken only where it promises this much less noise, in logs, than the cut alone.
+_CIRCLE_HANDICAP = 3.0
+
+
+class AlongCut(Method):
+    """European options by a real integral along a branch cut (Levendorskii and Xie, 2010).
+
+    With k = log(strike/forward) and m(p) = E (S/forward)^p, continued to the cut that starts at the
+    upper moment bound M,
+
+        call = discount·forward/π · ∫ exp((1 − p)·k)·Im m(p + i0)/(p·(p − 1)) dp
+
+    over p > M. Strikes below the drift use the lower cut, and parity gives the other option. Where the
+    branch point is not integrable, or would cost digits, a half circle goes around it. The strikes of
+    a maturity share every evaluation of m.
+
+    It serves `VarianceGamma`, `BilateralGamma` and `NIG`, and `CGMY`, `KoBoL` and
+    `NormalTemperedStable` up to Y = 1. `tolerance`, the relative error aimed for, sets the number of
+    nodes. A price whose estimated relative error exceeds its square root is NaN.
+
+    >>> options = lj.European(strike=[130, 200], maturity=0.5)
+    >>> print(np.round(lj.price(lj.CGMY(2, 5, 10, 0.5), options, lj.Market(100, 0.03), lj.AlongCut()), 4))
+    [3.6628 0.1764]
+    """
+
+    tolerance: float = eqx.field(default=1e-8, static=True)
+
+    def rules(self) -> Iterator[Rule]:
+        if not isinstance(self.tolerance, int | float | np.floating):
+            raise ValueError(f"tolerance must be a plain number, but is {self.tolerance!r:.60}")
+        yield Interval(0.0, 1.0).rule("tolerance", self.tolerance)
+
+    def supports(self, model: Any, contract: Any) -> bool:
+        return isinstance(model, HasCuts) and isinstance(contract, European)
+
+    def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterator[Rule]:
+        order = model.cut_order()
+        yield Rule("the order Y", order, order <= 1, "be <= 1 for AlongCut (Sinh takes any order)")
+
+    def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
+        epsilon = float(jnp.finfo(jnp.result_type(float)).eps)
+        tolerance = min(max(self.tolerance, 8 * epsilon), 1e-2)
+        forward = market.forward(contract.maturity)
+        live = (contract.maturity > 0) & (contract.strike > 0)
+        t = jnp.where(contract.maturity > 0, contract.maturity, 1.0)
+        k = jnp.log(jnp.where(live, contract.strike / forward, 1.0))
+        integral, error, crossing = _integral(model, t, k, Sizes.of(tolerance))
+
+        # An option with nothing left to chance is its out-of-the-money side, zero, plus parity.
+        crossing = jnp.where(live, crossing, jnp.where(contract.strike < forward, -1.0, 2.0))
+        forwards = jnp.where(contract.call, 1.0, 0.0) - (crossing > 1)
+        strikes = jnp.where(contract.call, 0.0, 1.0) - (crossing < 0)
+        price = forward * jnp.where(live, integral, 0.0) + (forwards * forward + strikes * contract.strike)
+        parity = jnp.abs(forwards) * forward + jnp.abs(strikes) * contract.strike
+        error = forward * jnp.where(live, error, 0.0) + 4 * epsilon * parity
+
+        trusted = error <= math.sqrt(tolerance) * price + 64 * epsilon * (forward + contract.strike)
+        discount = market.discount(contract.maturity) * jnp.where(trusted & jnp.isfinite(price), 1.0, jnp.nan)
+        return Estimate(discount * (price + jax.lax.stop_gradient(jnp.maximum(-price, 0))), discount * error)
+
+
+def _integral(model: HasCuts, t: Array, k: Array, sizes: Sizes) -> tuple[Array, Array, Array]:
+    """The integral on each strike's best path, its error, and where that path leaves the real axis."""
+    # A path is fixed relative to its branch point, and so moves with it under differentiation.
+    held_model, held_t, held_k = jax.lax.stop_gradient((model, t, k))
+    candidates = paths.lay_out(held_model, held_t, sizes.longest, sizes.last_phase)
+    choice = _quietest(held_model, held_t, held_k, candidates, sizes)
+    chosen = _pick(candidates, choice, t.ndim)
+
+    integral, error = jnp.zeros(()), jnp.zeros(())
+    for part in (along_cut, around_branch_point):
+        # The terms are the same either way: work out every path's, or every option's if that is fewer.
+        if k.size > candidates.upper.size:
+            terms = _pick(part(model, t[..., None], candidates, sizes), choice, t.ndim)
+        else:
+            terms = part(model, t, chosen, sizes)
+        part_integral, part_error = integrate(terms, k)
+        integral, error = integral + part_integral, error + part_error
+    return integral, error, chosen.crossing
+
+
+def _quietest(model: HasCuts, t: Array, k: Array, candidates: paths.Path, sizes: Sizes) -> Array:
+    """For each strike, the path whose noisiest term is least, on a few nodes. That also finds the side."""
+    survey = sizes._replace(**_SURVEY_NODES)
+    loudest = jnp.asarray(-jnp.inf)
+    for part in (along_cut, around_branch_point):
+        terms = part(model, t[..., None], candidates, survey)
+        floor = jnp.finfo(k.dtype).eps ** 2 if part is along_cut else 0.0
+        level = terms.level.real + jnp.log(terms.noise + floor)
+        level = jnp.where(jnp.isnan(level), jnp.inf, level)
+        loudest = jnp.maximum(loudest, jnp.max(level - terms.p.real * k[..., None, None], axis=-1))
+    return jnp.argmin(loudest + _CIRCLE_HANDICAP * paths.CIRCLES, axis=-1)
+
+
+def _pick(tree: Tree, choice: Array, axis: int) -> Tree:
+    """Each option's own path, from arrays whose paths lie along `axis`, after the maturities."""
+
+    def pick(leaf: Array) -> Array:
+        maturities = leaf.shape[:axis]
+        first = leaf.shape[axis] * np.arange(math.prod(maturities)).reshape(maturities)
+        return leaf.reshape(-1, *leaf.shape[axis + 1 :])[first + choice]
+
+    return jax.tree.map(pick, tree)
