@@ -7,8 +7,12 @@ from levyjax.black.formula import VolStatus, black_price, implied_vol, implied_v
 from levyjax.contracts.barrier import Barrier
 from levyjax.contracts.early_exercise import American, Bermudan
 from levyjax.contracts.european import Digital, European
+from levyjax.contracts.spread import Spread
 from levyjax.greeks import Greeks, greeks
 from levyjax.market import Market
+from levyjax.methods.along_cut.method import AlongCut
+from levyjax.methods.carr_madan.method import CarrMadan
+from levyjax.methods.hurd_zhou.method import HurdZhou
 from levyjax.methods.sinh import Sinh
 from levyjax.models.diffusions import BlackScholes, Kou, Merton
 from levyjax.models.gamma import BilateralGamma, VarianceGamma
@@ -19,19 +23,24 @@ from levyjax.models.meixner import Meixner
 from levyjax.models.normal_tempered_stable import NIG, NormalTemperedStable
 from levyjax.models.regime_switching import RegimeSwitching
 from levyjax.models.tempered_stable import CGMY, KoBoL
+from levyjax.models.two_asset import FactorModel
 from levyjax.pricing import price, price_with_error
 
 __all__ = [
     "CGMY",
     "NIG",
+    "AlongCut",
     "American",
     "Barrier",
     "Bermudan",
     "BilateralGamma",
     "BlackScholes",
+    "CarrMadan",
     "Digital",
     "European",
+    "FactorModel",
     "Greeks",
+    "HurdZhou",
     "KoBoL",
     "Kou",
     "LevyDriven",
@@ -43,6 +52,7 @@ __all__ = [
     "NormalTemperedStable",
     "RegimeSwitching",
     "Sinh",
+    "Spread",
     "VarianceGamma",
     "VolStatus",
     "black_price",

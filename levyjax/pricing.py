@@ -12,16 +12,20 @@ from jax import Array
 from levyjax.checks import Rule, all_hold, common_shape, enforce, is_concrete
 from levyjax.contracts.base import Contract
 from levyjax.market import Market
+from levyjax.methods.along_cut.method import AlongCut
 from levyjax.methods.base import Estimate, Method
+from levyjax.methods.carr_madan.method import CarrMadan
+from levyjax.methods.hurd_zhou.method import HurdZhou
 from levyjax.methods.sinh import Sinh
 from levyjax.models.base import Model
+from levyjax.models.two_asset import TwoAssetModel
 from levyjax.pytrees import compiled
 
 Markets = Market | tuple[Market, Market]
 Data = TypeVar("Data")
 
 # In order of preference: the default is the first that supports the pairing.
-METHODS: tuple[Method, ...] = (Sinh(),)
+METHODS: tuple[Method, ...] = (Sinh(), CarrMadan(), AlongCut(), HurdZhou())
 
 
 def price(model: Model, contract: Contract, market: Markets, method: Method | None = None) -> Array:
@@ -114,9 +118,19 @@ def _shape(model: Model, contract: Contract, market: Markets) -> tuple[int, ...]
             raise ValueError(
                 f"{name} must be a scalar, but has shape {shape}: price many models with jax.vmap"
             )
+    if isinstance(model, TwoAssetModel):
+        return common_shape({**contract.entries(), **_entries_of_pair(market)})
     if not isinstance(market, Market):
         raise TypeError(f"market must be a Market, but is {market!r:.60}")
     return common_shape({**contract.entries(), **market.entries()})
+
+
+def _entries_of_pair(markets: Markets) -> dict[str, Any]:
+    if not (isinstance(markets, tuple) and len(markets) == 2 and all(isinstance(m, Market) for m in markets)):
+        raise ValueError(f"market must be a pair of two Markets, one for each asset, but is {markets!r:.60}")
+    return {
+        f"market[{i}].{name}": value for i, m in enumerate(markets) for name, value in m.entries().items()
+    }
 
 
 def _model_rules(model: Model) -> Iterator[Rule]:
@@ -127,6 +141,11 @@ def _model_rules(model: Model) -> Iterator[Rule]:
 def _entry_rules(model: Model, contract: Contract, market: Markets, method: Method) -> Iterator[Rule]:
     for record in (contract, *(market if isinstance(market, tuple) else (market,)), method):
         yield from record.rules()
+    if isinstance(market, tuple):
+        first, second = market[0].rate, market[1].rate
+        yield Rule(
+            "market[1].rate", second, abs(first - second) < 1e-7, "equal market[0].rate, which discounts"
+        )
     yield from method.domain_rules(model, contract, market)
 
 

@@ -1,0 +1,95 @@
+"""The method: joins the sums into calls and puts of any strike."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from levyjax.checks import Rule
+from levyjax.contracts.spread import Spread
+from levyjax.methods.base import Estimate, Method
+from levyjax.methods.hurd_zhou.lattice import Lattice, Legs, epsilon, smallest_strike
+from levyjax.methods.hurd_zhou.sums import TILE, near_zero_strike, only_if, over_plane
+from levyjax.models.two_asset import TwoAssetModel
+
+
+class HurdZhou(Method):
+    """European spreads by the two-dimensional transform of their payoff (Hurd and Zhou, 2010).
+
+        (S₁ − S₂ − K)⁺ = ∫∫ S₁^(1 + b + c)·S₂^(−b)·K^(−c)·Γ(b)·Γ(c)/Γ(2 + b + c) db dc/(2πi)²
+
+    on vertical lines with Re b > 0 and Re c > 0. The sum over b serves every strike of a maturity.
+    The residue at c = 0 is the option of strike zero, and a negative strike swaps the assets.
+
+    `size` limits the nodes along each line. Only those that matter are evaluated, so a larger
+    one costs time only where it gains accuracy: at maturities of days, or under variance gamma alone.
+
+    >>> model, markets = lj.FactorModel.black_scholes(0.2, 0.1, 0.5), (lj.Market(100), lj.Market(96))
+    >>> print(f"{lj.price(model, lj.Spread(0, 1), markets, lj.HurdZhou(size=512)):.6f}")
+    8.949706
+    """
+
+    size: int = eqx.field(default=2048, static=True)
+
+    def rules(self) -> Iterator[Rule]:
+        valid = isinstance(self.size, int | np.integer) and 0 < self.size <= 2**16 and self.size % TILE == 0
+        yield Rule("size", self.size, valid, f"be a multiple of {TILE}, up to 65536")
+
+    def supports(self, model: Any, contract: Any) -> bool:
+        return isinstance(model, TwoAssetModel) and isinstance(contract, Spread)
+
+    def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
+        first, second = (asset.forward(contract.maturity) for asset in market)
+        t = jnp.where(contract.maturity > 0, contract.maturity, 1.0)
+        gain = first - second - contract.strike
+        negative = jnp.broadcast_to(contract.strike < 0, gain.shape)
+
+        def add_side(estimate: Estimate, swapped: Array) -> tuple[Estimate, None]:
+            long, short = jnp.where(swapped, second, first), jnp.where(swapped, first, second)
+            here = negative == swapped
+            strike = jnp.where(here, jnp.where(swapped, -contract.strike, contract.strike), long)
+
+            def fill(estimate: Estimate) -> Estimate:
+                calls = self._calls(Legs(model, t, swapped), jnp.log(short / long), strike / long)
+                return jax.tree.map(lambda new, old: jnp.where(here, long * new, old), calls, estimate)
+
+            return only_if(here, fill, estimate), None
+
+        blank = Estimate(jnp.zeros(gain.shape), jnp.zeros(gain.shape))
+        (price, error), _ = jax.lax.scan(add_side, blank, jnp.array([False, True]))
+        # With the assets swapped, what was priced is the put.
+        payoff = jnp.where(contract.call, gain, -gain)
+        price += jnp.where(contract.call == negative, payoff, 0.0)
+
+        floor = jnp.where(payoff > 0, payoff, 0.0)
+        still = jax.lax.stop_gradient(model.log_moment(jnp.array([0.5, 0]), jnp.array([0, 0.5]))) == 0
+        settled = (contract.maturity == 0) | still.all()
+        price = jnp.where(settled, floor, price + jax.lax.stop_gradient(jnp.maximum(floor - price, 0)))
+        error = jnp.where(settled, 0.0, error) + 4 * epsilon() * (first + second + jnp.abs(contract.strike))
+        discount = market[0].discount(contract.maturity)
+        return Estimate(*jnp.broadcast_arrays(discount * price, discount * error))
+
+    def _calls(self, legs: Legs, x: Array, strike: Array) -> Estimate:
+        """Calls with strikes of zero or more, per unit of the long asset's forward."""
+        lattice = Lattice.of(jax.lax.stop_gradient(legs))
+        tiny = strike < smallest_strike()
+        k = jnp.log(jnp.where(tiny, 1.0, strike))
+        exchange, slope, curvature = near_zero_strike(legs, lattice, x, self.size)
+        plane = over_plane(legs, lattice, x, k, self.size)
+
+        # The sum also holds the images at ever smaller strikes, where the price is that straight line.
+        exchanges = jnp.where(tiny, 1.0, -1 / jnp.expm1(lattice.c * lattice.period))
+        slopes = -strike * jnp.where(tiny, 1.0, -1 / jnp.expm1((lattice.c + 1) * lattice.period))
+        price = (
+            jnp.where(tiny, 0.0, plane.whole.real)
+            + exchanges * exchange.whole.real
+            + slopes * slope.whole.real
+        )
+        error = jnp.where(tiny, strike**2 * curvature, plane.error()) + lattice.aliasing(x, k)
+        return Estimate(
+            price, error + jnp.abs(exchanges) * exchange.error() + jnp.abs(slopes) * slope.error()
+        )
