@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterator
-from typing import Self
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,9 @@ from levyjax.pytrees import Real, Record, compiled
 
 class Model(Record):
     """Anything that `price` takes as a model: a pytree whose leaves are its parameters."""
+
+    # Numeric fields that calibration leaves as they are.
+    held_parameters: ClassVar[tuple[str, ...]] = ()
 
     def constraints(self) -> dict[str, Interval]:
         """The domain of each scalar parameter. An end may depend on parameters listed before it."""

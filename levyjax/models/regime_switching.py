@@ -38,6 +38,7 @@ class RegimeSwitching(FourierModel):
     rates: Real = real()
     state: Real = real()
     array_parameters = ("rates",)
+    held_parameters = ("state",)
 
     def __init__(self, models: Sequence[LevyModel], generator: Real, state: Real = 0) -> None:
         if not (isinstance(models, Sequence) and models and all(isinstance(m, LevyModel) for m in models)):
