@@ -1,0 +1,1 @@
+"""From files to `Quotes`. This is host code: it is never traced."""

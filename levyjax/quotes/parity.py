@@ -1,0 +1,86 @@
+"""Forwards and interest rates from put-call parity, call − put = discount·(forward − strike)."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+# Quotes far from the money are the likeliest to be stale, but the slope needs some breadth.
+_STRIKES_FOR_FORWARD = 10
+_STRIKES_FOR_SLOPE = 100
+# Prior deviations of a rate: from zero, and from the rate that all expiries share.
+_RATE_SCALE = 0.05
+_CURVE_SCALE = 0.01
+
+
+class Pairs(NamedTuple):
+    """The strikes of one expiry that have a call and a put, nearest the money first."""
+
+    strike: np.ndarray
+    difference: np.ndarray
+    spread: np.ndarray
+
+
+def pairs_by_maturity(rows: pd.DataFrame) -> dict[float, Pairs]:
+    """The pairs of each expiry that has any."""
+    priced = rows.loc[rows["price"].notna(), ["maturity", "strike", "call", "price", "spread"]]
+    both = priced[priced["call"] == 1].merge(priced[priced["call"] == 0], on=["maturity", "strike"])
+    pairs = {}
+    for _, group in both.groupby("maturity"):
+        strike, difference = group["strike"].to_numpy(), (group["price_x"] - group["price_y"]).to_numpy()
+        spread = np.hypot(group["spread_x"].to_numpy(), group["spread_y"].to_numpy())
+        # The money is where the difference changes sign: the split that most pairs agree with.
+        agreeing = np.cumsum(np.sign(difference))
+        order = np.argsort(np.abs(strike - strike[np.argmax(agreeing)]), kind="stable")
+        pairs[float(group["maturity"].iloc[0])] = Pairs(
+            strike[order], difference[order], np.nan_to_num(spread[order])
+        )
+    return pairs
+
+
+def parity_forward(pairs: Pairs, discount: float) -> float:
+    """The median of the forwards that the strikes nearest the money imply."""
+    return float(np.median((pairs.strike + pairs.difference / discount)[:_STRIKES_FOR_FORWARD]))
+
+
+def coin_forward(pairs: Pairs) -> float:
+    """The same for prices in units of the underlying, for which call − put = 1 − strike/forward."""
+    return float(np.median((pairs.strike / (1 - pairs.difference))[:_STRIKES_FOR_FORWARD]))
+
+
+def parity_rates(pairs: dict[float, Pairs]) -> dict[float, float]:
+    """Each expiry's zero rate, or nothing if no expiry shows one.
+
+    A few days of discounting hide inside the spread, so each rate is drawn towards the rate of the whole
+    chain by as much as its own standard error warrants.
+    """
+    own = {maturity: found for maturity in pairs if (found := _rate(pairs[maturity], maturity))}
+    if not own:
+        return {}
+    rates, variances = np.array(sorted(own.values())).T
+    weights = np.cumsum(1 / (variances + _CURVE_SCALE**2))
+    common = rates[np.searchsorted(weights, weights[-1] / 2)]
+    common *= _RATE_SCALE**2 / (_RATE_SCALE**2 + variances.min())
+    blended = {
+        t: common + (r - common) / (1 + variance / _CURVE_SCALE**2) for t, (r, variance) in own.items()
+    }
+    return {maturity: float(blended.get(maturity, common)) for maturity in pairs}
+
+
+def _rate(pairs: Pairs, maturity: float) -> tuple[float, float] | None:
+    """The rate that the slope gives, and its variance: Siegel's repeated median, then least squares."""
+    strike, difference, spread = (column[:_STRIKES_FOR_SLOPE] for column in pairs)
+    if len(strike) < 2:
+        return None
+    apart = strike[:, None] - strike
+    np.fill_diagonal(apart, np.nan)
+    offset = difference - strike * np.median(np.nanmedian((difference[:, None] - difference) / apart, axis=1))
+    miss = np.abs(offset - np.median(offset))
+    noise = np.maximum(np.maximum(1.5 * np.median(miss), spread / 8), 1e-12 * strike)
+    weight = np.where(miss <= 4 * noise, noise**-2, 0.0)
+    centred = strike - np.average(strike, weights=weight)
+    information = weight @ centred**2
+    discount = -(weight * centred) @ difference / information if np.count_nonzero(weight) > 1 else 0.0
+    if not 0.01 < discount < 1.5:
+        return None
+    return -np.log(discount) / maturity, 1 / (information * (discount * maturity) ** 2)
