@@ -4,6 +4,10 @@ from levyjax import precision as precision  # First, so that no array is made in
 
 # isort: split
 from levyjax.black.formula import VolStatus, black_price, implied_vol, implied_vol_status
+from levyjax.calibration.calibrate import calibrate, calibrate_batch, calibrate_by_expiry
+from levyjax.calibration.fit import Fit
+from levyjax.calibration.loss import calibration_loss
+from levyjax.calibration.storage import load_fit, save_fit
 from levyjax.contracts.barrier import Barrier
 from levyjax.contracts.early_exercise import American, Bermudan
 from levyjax.contracts.european import Digital, European
@@ -24,7 +28,10 @@ from levyjax.models.normal_tempered_stable import NIG, NormalTemperedStable
 from levyjax.models.regime_switching import RegimeSwitching
 from levyjax.models.tempered_stable import CGMY, KoBoL
 from levyjax.models.two_asset import FactorModel
+from levyjax.plot.fit import plot_fit
 from levyjax.pricing import price, price_with_error
+from levyjax.quotes.quotes import Quotes
+from levyjax.quotes.read import read_quotes
 
 __all__ = [
     "CGMY",
@@ -39,6 +46,7 @@ __all__ = [
     "Digital",
     "European",
     "FactorModel",
+    "Fit",
     "Greeks",
     "HurdZhou",
     "KoBoL",
@@ -50,15 +58,24 @@ __all__ = [
     "Meixner",
     "Merton",
     "NormalTemperedStable",
+    "Quotes",
     "RegimeSwitching",
     "Sinh",
     "Spread",
     "VarianceGamma",
     "VolStatus",
     "black_price",
+    "calibrate",
+    "calibrate_batch",
+    "calibrate_by_expiry",
+    "calibration_loss",
     "greeks",
     "implied_vol",
     "implied_vol_status",
+    "load_fit",
+    "plot_fit",
     "price",
     "price_with_error",
+    "read_quotes",
+    "save_fit",
 ]

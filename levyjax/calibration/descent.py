@@ -1,0 +1,150 @@
+"""Ways downhill from one start: Levenberg-Marquardt, or any optax optimizer.
+
+Each calls `evaluate` at one place in its loop, because every further call would compile the pricer again.
+A point whose loss is not finite is a rejected step.
+"""
+
+import enum
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+
+class Point(NamedTuple):
+    """The loss at z. A step h changes it by about 2·gradient·h + h·curvature·h (Gauss-Newton)."""
+
+    z: Array
+    loss: Array
+    gradient: Array
+    curvature: Array
+    residuals: Any
+
+
+class Stop(enum.IntEnum):
+    """Why a descent ended."""
+
+    CONVERGED = 0
+    OUT_OF_STEPS = 1
+    STALLED = 2
+    NO_START = 3
+
+
+class Run(NamedTuple):
+    """The best point of a descent, how many it tried, and its `Stop`."""
+
+    point: Point
+    steps: Array
+    stop: Array
+
+
+Evaluate = Callable[[Array], Point]
+
+
+def reach(z: Array) -> float:
+    """The largest |z|. Beyond it, a parameter would round to the end of its interval."""
+    return 20.0 if jnp.finfo(z.dtype).bits == 64 else 12.0
+
+
+def select(condition: Array, first: Any, second: Any) -> Any:
+    """`jnp.where` over two pytrees."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), first, second)
+
+
+def _tolerance(point: Point) -> Array:
+    """The fall in the loss that is not worth having."""
+    relative, residual = (1e-8, 1e-10) if jnp.finfo(point.z.dtype).bits == 64 else (1e-5, 1e-6)
+    return relative * point.loss + residual**2
+
+
+def _damped_step(point: Point, damping: Array) -> tuple[Array, Array]:
+    """The step that minimises the damped quadratic, and the fall in the loss that it promises."""
+    moving = (jnp.abs(point.z) < reach(point.z)) | (point.z * point.gradient > 0)
+    gradient = jnp.where(moving, point.gradient, 0.0)
+    curvature = jnp.where(moving[:, None] & moving, point.curvature, 0.0)
+    # Adding |gradient| keeps a parameter that has lost its effect from flying off (Coleman and Li, 1996).
+    ridge = damping * jnp.diag(curvature) + _PULL * jnp.abs(gradient) + 1e-3 * _tolerance(point)
+    step = -jax.scipy.linalg.solve(curvature + jnp.diag(ridge), gradient, assume_a="pos")
+    return step, -jnp.sum(step * (2 * gradient + jnp.sum(curvature * step, axis=1)))
+
+
+_PULL = 0.2
+
+
+def _stop(point: Point, finished: Array, settled: Array) -> Array:
+    stop = jnp.where(settled, Stop.CONVERGED.value, Stop.STALLED.value)
+    stop = jnp.where(finished, stop, Stop.OUT_OF_STEPS.value)
+    return jnp.where(jnp.isfinite(point.loss), stop, Stop.NO_START.value)
+
+
+def levenberg_marquardt(evaluate: Evaluate, start: Point, max_steps: Array) -> Run:
+    """Damped Gauss-Newton steps, with Nielsen's rule for the damping. `start` has an infinite loss."""
+
+    def unfinished(state: tuple[Any, ...]) -> Array:
+        *_, steps, finished = state
+        return ~finished & (steps < max_steps)
+
+    def advance(state: tuple[Any, ...]) -> tuple[Any, ...]:
+        point, trial, promise, damping, growth, steps, _ = state
+        new = evaluate(trial)
+        better = new.loss < point.loss
+        gain = jnp.minimum((point.loss - new.loss) / promise, 1.0)
+        damping *= jnp.where(better, jnp.maximum(0.2, 1 - (2 * gain - 1) ** 3), growth)
+        damping = jnp.maximum(damping, jnp.finfo(damping.dtype).eps)
+        point = select(better, new, point)
+        step, promise = _damped_step(point, damping)
+        # With much damping a small promise means little, unless a bolder step has just failed.
+        finished = (promise <= _tolerance(point)) & (~better | (damping < 1e-3))
+        trial = jnp.clip(point.z + step / jnp.maximum(1, jnp.abs(step).max() / 2), -reach(step), reach(step))
+        growth = jnp.where(better, 3.0, 2 * growth)
+        return point, trial, promise, damping, growth, steps + 1, finished | ~jnp.isfinite(point.loss)
+
+    one = jnp.ones((), start.z.dtype)
+    state = start, start.z, one, 0.01 * one, 3 * one, 0 * one, jnp.asarray(False)
+    point, *_, steps, finished = jax.lax.while_loop(unfinished, advance, state)
+    # Steps also shrink to nothing against a wall of NaN, but there some parameter still has a slope.
+    slope = jnp.abs(point.gradient)
+    fall = jnp.fmin(slope**2 / jnp.diag(point.curvature), slope).max()
+    return Run(point, steps, _stop(point, finished, fall <= 1e4 * _tolerance(point) + 1e-14))
+
+
+def with_optax(optimizer: Any, evaluate: Evaluate, start: Point, max_steps: Array) -> Run:
+    """The optimizer's steps, until a Gauss-Newton step would gain next to nothing."""
+    import optax  # type: ignore[import-untyped]
+
+    optimizer = optax.with_extra_args_support(optimizer)
+
+    @jax.custom_jvp
+    def value(z: Array) -> Array:
+        return evaluate(z).loss
+
+    @value.defjvp
+    def value_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        point = evaluate(*primals)
+        return point.loss, 2 * jnp.sum(point.gradient * tangents[0])
+
+    def unfinished(state: tuple[Any, ...]) -> Array:
+        *_, steps, finished = state
+        return ~finished & (steps < max_steps)
+
+    def advance(state: tuple[Any, ...]) -> tuple[Any, ...]:
+        best, last, trial, memory, steps, _ = state
+        new = evaluate(trial)
+        best, priced = select(new.loss < best.loss, new, best), jnp.isfinite(new.loss)
+
+        def onward() -> tuple[Array, Array, Any]:
+            slope = 2 * new.gradient
+            step, updated = optimizer.update(slope, memory, trial, value=new.loss, grad=slope, value_fn=value)
+            return trial, jnp.clip(trial + step, -reach(step), reach(step)), updated
+
+        last, trial, memory = jax.lax.cond(priced, onward, lambda: (last, (last + trial) / 2, memory))
+        promise = _damped_step(best, jnp.asarray(1e-6))[1]
+        finished = (promise <= 100 * _tolerance(best) + 1e-16) | ~jnp.isfinite(best.loss)
+        return best, last, trial, memory, steps + 1, finished
+
+    memory = jax.tree.map(lambda leaf: jnp.array(leaf, jnp.asarray(leaf).dtype), optimizer.init(start.z))
+    state = start, start.z, start.z, memory, jnp.zeros((), start.z.dtype), jnp.asarray(False)
+    best, *_, steps, finished = jax.lax.while_loop(unfinished, advance, state)
+    return Run(best, steps, _stop(best, finished, finished))
