@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from levyjax.quotes.dates import moment, tenor
-from levyjax.quotes.numbers import is_number, number
+from levyjax.quotes.numbers import is_number
 from levyjax.quotes.symbols import parse_symbol
 
 HEADER_DEPTH = 50
@@ -70,7 +70,7 @@ def plain(name: str) -> str:
 
 def is_call(cell: str) -> bool | None:
     """Whether the cell says call or put, or None if it says neither."""
-    return _FLAGS.get(cell.lower())
+    return _FLAGS.get(cell.lower().rstrip("."))
 
 
 def side_named(text: str) -> bool | None:
@@ -163,25 +163,23 @@ def grid_axis(corner: str) -> str | None:
 def is_grid_header(row: list[str]) -> bool:
     """Whether the row is a corner cell followed by strikes or expiries."""
     labels = [cell for cell in row[1:] if cell]
-    if not labels or not all(is_time(cell) or number(cell) > 0 or number(cell, ",") > 0 for cell in labels):
-        return False
-    return grid_axis(row[0]) is not None or (len(labels) > 1 and plain(row[0]) in ("", *_RANKS["vol"]))
+    readable = sum(is_time(cell) or is_number(cell) for cell in labels)
+    if grid_axis(row[0]) is not None:
+        return readable > 0.6 * len(labels)
+    return readable == len(labels) > 1 and plain(row[0]) in ("", *_RANKS["vol"])
 
 
 def find_header(rows: list[list[str]]) -> tuple[int, int]:
     """The index of the row that names the most columns, and how many it names (0 if none will do)."""
-    best = 0, 0
+    tables, grids = {}, {}
     for index, row in enumerate(rows[:HEADER_DEPTH]):
         named = [{meaning for meaning, _, _ in found} for cell in row if (found := _candidates(cell))]
         meanings = set().union(*named)
         if meanings & {"strike", "symbol"} and meanings & {"bid", "price", "vol"}:
-            count = len(named)
-        else:
-            start = margin(rows[index : index + 3])
-            count = sum(map(bool, row)) if not best[1] and is_grid_header(row[start:]) else 0
-        if count > best[1]:
-            best = index, count
-    return best
+            tables[index] = len(named)
+        elif is_grid_header(row[margin(rows[index : index + 3]) :]):
+            grids[index] = sum(map(bool, row))
+    return max((tables or grids).items(), key=lambda entry: entry[1], default=(0, 0))
 
 
 def margin(rows: list[list[str]]) -> int:

@@ -52,6 +52,8 @@ def day_comes_first(cells: Iterable[str]) -> bool | None:
 
 def moment(cell: str, dayfirst: bool | None = None) -> dt.datetime | None:
     """The date in the cell, with its time of day and zone if it has them, or None."""
+    if re.fullmatch(r"\d{1,3}([,.'\s]\d{3})+", cell) and len(cell) > 6:  # A date given digit grouping.
+        cell = re.sub(r"\D", "", cell)
     if re.fullmatch(r"(\d{5}|\d{9,10}|\d{12,19})([.,]\d+)?", cell):
         return _from_count(float(cell.replace(",", ".")))
     match = next((match for spelling in _SPELLINGS if (match := spelling.search(cell))), None)

@@ -5,6 +5,7 @@ import csv
 import io
 import os
 import re
+import unicodedata
 import zipfile
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -63,7 +64,7 @@ def _decode(name: str, data: bytes) -> str:
     except UnicodeDecodeError:
         # Code pages agree on digits and on the words that are looked for, so the choice changes no number.
         text = data.decode(encoding or "cp1252", errors="replace")
-    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    text = unicodedata.normalize("NFKC", text).replace("\ufeff", "").rstrip("\x00\x1a")
     if "\x00" in text:
         raise ValueError(f"{name} is neither text nor .xlsx: unpack it, or save it as CSV or .xlsx")
     return text

@@ -68,7 +68,7 @@ def _columns_by_meaning(
     start = names.margin([header, *body[:2]])
     if names.is_grid_header(header[start:]):
         return {
-            None: _unpivoted(columns[start], [c for c in columns[start + 1 :] if c.name]),
+            None: _unpivoted(columns[start], [c for c in columns[start + 1 :] if any(c.cells)]),
             True: {},
             False: {},
         }
@@ -90,7 +90,8 @@ def _unpivoted(edge: Column, columns: list[Column]) -> dict[str, Column]:
         axis = "strike" if dated[0] else "maturity"
     strike, time = (down, across) if axis == "strike" else (across, down)
     vol = Column("grid", [cell for column in columns for cell in column.cells])
-    return {"strike": strike, "expiry" if names.is_date(time.cells[0]) else "maturity": time, "vol": vol}
+    has_dates = any(map(names.is_date, set(time.cells)))
+    return {"strike": strike, "expiry" if has_dates else "maturity": time, "vol": vol}
 
 
 def _frame(
@@ -136,7 +137,7 @@ def _in_units(meaning: str, column: Column, values: np.ndarray) -> np.ndarray:
     positive = values[values > 0]
     if ceiling is None or not positive.size or any("%" in cell for cell in column.cells):
         return values
-    if column.name == "grid" and positive.max() > 25 * positive.min():
+    if column.name == "grid" and np.quantile(positive, 0.8) > 5 * np.quantile(positive, 0.2):
         raise ValueError(
             f"a grid must hold volatilities, but this runs from {positive.min():g} to {positive.max():g}: "
             "give prices as a table with strike, expiry, type and price columns"
@@ -155,6 +156,10 @@ def _years(column: Column, decimal: str | None) -> np.ndarray:
         return values * YEARS_IN[unit[0][0].lower()]
     known = values[np.isfinite(values)]
     longest = known.max(initial=0)
+    if longest > 20_000:
+        raise ValueError(
+            f"{column.name!r} holds neither dates nor times to expiry, but numbers up to {longest:g}"
+        )
     if 5 < longest <= 30 and np.all(known == known.round()):
         raise ValueError(
             f"times to expiry up to {longest:g} may be days or years: "

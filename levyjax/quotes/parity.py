@@ -8,9 +8,9 @@ import pandas as pd
 # Quotes far from the money are the likeliest to be stale, but the slope needs some breadth.
 _STRIKES_FOR_FORWARD = 10
 _STRIKES_FOR_SLOPE = 100
-# Prior deviations of a rate: from zero, and from the rate that all expiries share.
+# Prior deviations of a rate: from zero, and, at the short end, from the rate that all expiries share.
 _RATE_SCALE = 0.05
-_CURVE_SCALE = 0.01
+_CURVE_SCALE = 0.003
 
 
 class Pairs(NamedTuple):
@@ -59,10 +59,10 @@ def parity_rates(pairs: dict[float, Pairs]) -> dict[float, float]:
         return {}
     rates, variances = np.array(sorted(own.values())).T
     weights = np.cumsum(1 / (variances + _CURVE_SCALE**2))
-    common = rates[np.searchsorted(weights, weights[-1] / 2)]
-    common *= _RATE_SCALE**2 / (_RATE_SCALE**2 + variances.min())
+    common = rates[np.searchsorted(weights, weights[-1] / 2)] / (1 + variances.min() / _RATE_SCALE**2)
     blended = {
-        t: common + (r - common) / (1 + variance / _CURVE_SCALE**2) for t, (r, variance) in own.items()
+        maturity: common + (rate - common) / (1 + variance / (_CURVE_SCALE * (1 + 4 * maturity)) ** 2)
+        for maturity, (rate, variance) in own.items()
     }
     return {maturity: float(blended.get(maturity, common)) for maturity in pairs}
 
@@ -83,4 +83,8 @@ def _rate(pairs: Pairs, maturity: float) -> tuple[float, float] | None:
     discount = -(weight * centred) @ difference / information if np.count_nonzero(weight) > 1 else 0.0
     if not 0.01 < discount < 1.5:
         return None
-    return -np.log(discount) / maturity, 1 / (information * (discount * maturity) ** 2)
+    # With enough strikes, the scatter about the line says more than the spreads do.
+    scatter = difference - np.average(difference, weights=weight) + discount * centred
+    spare = np.count_nonzero(weight) - 2
+    spread_of_fit = weight @ scatter**2 / spare if spare > 2 else 1.0
+    return -np.log(discount) / maturity, spread_of_fit / (information * (discount * maturity) ** 2)

@@ -26,6 +26,7 @@ def with_prices(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     if rows["call"].isna().all():
         rows = rows.assign(call=_side_from_slope(rows, ledger))
     rows = ledger.drop(rows, rows["call"].isna(), "unreadable")
+    _check_sides(rows)
     both = rows.groupby(["maturity", "strike"])["call"].transform("nunique") == 2
     rows["paired"] = both.groupby(rows["maturity"]).transform("any")
     if not has_market:
@@ -35,9 +36,22 @@ def with_prices(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     return ledger.drop(rows, rows["bid"] > rows["ask"], "crossed")
 
 
-def _side_from_slope(rows: pd.DataFrame, ledger: Ledger) -> float:
+def _falls_and_rises(rows: pd.DataFrame) -> tuple[int, int]:
+    """How often the price falls, and rises, from one strike to the next."""
     steps = rows.sort_values("strike").groupby("maturity")["price"].diff()
-    falling, rising = int((steps < 0).sum()), int((steps > 0).sum())
+    return int((steps < 0).sum()), int((steps > 0).sum())
+
+
+def _check_sides(rows: pd.DataFrame) -> None:
+    for kind, side, slope in (("call", 1, "rise"), ("put", 0, "fall")):
+        falling, rising = _falls_and_rises(rows.loc[rows["call"] == side])
+        right, wrong = (falling, rising) if side else (rising, falling)
+        if wrong > 3 * right + 3:
+            raise ValueError(f"{kind} prices {slope} with the strike: calls and puts seem to be swapped")
+
+
+def _side_from_slope(rows: pd.DataFrame, ledger: Ledger) -> float:
+    falling, rising = _falls_and_rises(rows)
     if min(falling, rising) >= 0.05 * max(falling, rising):
         raise ValueError("cannot tell calls from puts: add a 'type' column that holds call or put")
     kind, slope = ("calls", "fall") if falling > rising else ("puts", "rise")

@@ -71,6 +71,10 @@ def read_quotes(
             f"{message}: early exercise biases their rates, forwards and volatilities", stacklevel=2
         )
     rows = screen.screened(rows, ledger)
+    if count := ledger.dropped["unreadable"]:
+        warnings.warn(
+            f"left out {count} options whose strike, expiry or type could not be read", stacklevel=2
+        )
 
     columns: dict[str, Any] = {column: rows[column].to_numpy(copy=True) for column in COLUMNS}
     return Quotes(
