@@ -18,6 +18,7 @@ from levyjax.methods.along_cut.method import AlongCut
 from levyjax.methods.carr_madan.method import CarrMadan
 from levyjax.methods.hurd_zhou.method import HurdZhou
 from levyjax.methods.sinh import Sinh
+from levyjax.methods.stepping.method import FourierStepping, SemiLagrangian
 from levyjax.models.diffusions import BlackScholes, Kou, Merton
 from levyjax.models.gamma import BilateralGamma, VarianceGamma
 from levyjax.models.levy import LevyModel
@@ -47,6 +48,7 @@ __all__ = [
     "European",
     "FactorModel",
     "Fit",
+    "FourierStepping",
     "Greeks",
     "HurdZhou",
     "KoBoL",
@@ -60,6 +62,7 @@ __all__ = [
     "NormalTemperedStable",
     "Quotes",
     "RegimeSwitching",
+    "SemiLagrangian",
     "Sinh",
     "Spread",
     "VarianceGamma",

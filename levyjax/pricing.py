@@ -17,6 +17,7 @@ from levyjax.methods.base import Estimate, Method
 from levyjax.methods.carr_madan.method import CarrMadan
 from levyjax.methods.hurd_zhou.method import HurdZhou
 from levyjax.methods.sinh import Sinh
+from levyjax.methods.stepping.method import FourierStepping, SemiLagrangian
 from levyjax.models.base import Model
 from levyjax.models.two_asset import TwoAssetModel
 from levyjax.pytrees import compiled
@@ -25,7 +26,14 @@ Markets = Market | tuple[Market, Market]
 Data = TypeVar("Data")
 
 # In order of preference: the default is the first that supports the pairing.
-METHODS: tuple[Method, ...] = (Sinh(), CarrMadan(), AlongCut(), HurdZhou())
+METHODS: tuple[Method, ...] = (
+    Sinh(),
+    CarrMadan(),
+    AlongCut(),
+    HurdZhou(),
+    FourierStepping(),
+    SemiLagrangian(),
+)
 
 
 def price(model: Model, contract: Contract, market: Markets, method: Method | None = None) -> Array:

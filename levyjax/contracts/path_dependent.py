@@ -43,6 +43,11 @@ class PathDependent(Contract):
             return jnp.asarray(paid, dtype=float)
         return jnp.where(self.call, 1.0, -1.0) * (spots[0] - sum(spots[1:]) - self.strike)
 
+    def paid(self, *spots: Array) -> Array:
+        """What the contract pays at maturity: a user's payoff as it is, whatever its sign."""
+        gain = self.gain(*spots)
+        return gain if self.payoff is not None else jnp.maximum(gain, 0.0)
+
 
 class Dated(PathDependent):
     """A contract with `dates`: a count of equally spaced ones, or a list of times."""

@@ -50,12 +50,13 @@ class MeanReverting(FourierModel):
         """speed·(log level − log_price)."""
         return self.speed * (jnp.log(self.level) - log_price)
 
-    def flow(self, log_price: Real, t: Real) -> Array:
-        """Where the drift alone takes a log price in time `t`."""
-        return log_price - jnp.expm1(-self.speed * t) * (jnp.log(self.level) - log_price)
+    def pull(self, log_price: Real, t: Real) -> Array:
+        """How far the drift alone moves a log price in time `t`."""
+        return -jnp.expm1(-self.speed * t) * (jnp.log(self.level) - log_price)
 
     def forward(self, market: Market, t: Real) -> Array:
-        return jnp.exp(self.flow(jnp.log(market.spot), t) + self.log_characteristic(jnp.asarray(-1j), t).real)
+        noise = self.log_characteristic(jnp.asarray(-1j), t).real
+        return market.spot * jnp.exp(self.pull(jnp.log(market.spot), t) + noise)
 
     def log_characteristic(self, u: Array, t: Real) -> Array:
         return self._integrated(self.driver.exponent, u, t)

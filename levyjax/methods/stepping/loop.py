@@ -10,6 +10,8 @@ from jax import Array
 
 State = TypeVar("State")
 
+_LONGEST_BLOCK = 32
+
 
 def roll_back(
     values: State,
@@ -26,10 +28,13 @@ def roll_back(
     each step, `on_date(values, start)` gives the new values and a note, which may be `None`.
     The notes come back stacked in the order of `times[:-1]`.
 
-    Only the current values are held. Reverse mode holds about twice the root of the number of steps.
+    Only the current values are held. Reverse mode holds at most one state a step: far fewer
+    if the steps can be split into equal blocks.
     """
     count = len(times) - 1
-    shared = transition((times[-1] - times[0]) / max(count, 1)) if evenly_spaced else None
+    if not count:
+        return values, None
+    shared = transition((times[-1] - times[0]) / count) if evenly_spaced else None
 
     def one_date(values: State, period: Array) -> tuple[State, Any]:
         start, length = period
@@ -38,7 +43,10 @@ def roll_back(
     def one_block(values: State, periods: Array) -> tuple[State, Any]:
         return jax.lax.scan(jax.checkpoint(one_date, prevent_cse=False), values, periods, reverse=True)
 
-    block = max(size for size in range(1, math.isqrt(count) + 2) if count % size == 0)
-    periods = jnp.stack([times[:-1], jnp.diff(times)], axis=1).reshape(count // block, block, 2)
-    values, notes = jax.lax.scan(jax.checkpoint(one_block, prevent_cse=False), values, periods, reverse=True)
+    periods = jnp.stack([times[:-1], jnp.diff(times)], axis=1)
+    if count <= _LONGEST_BLOCK:
+        return one_block(values, periods)
+    block = max(size for size in range(1, math.isqrt(count) + 1) if count % size == 0)
+    blocks = periods.reshape(count // block, block, 2)
+    values, notes = jax.lax.scan(jax.checkpoint(one_block, prevent_cse=False), values, blocks, reverse=True)
     return values, jax.tree.map(lambda note: note.reshape(count, *note.shape[2:]), notes)

@@ -1,0 +1,64 @@
+"""Contracts with dates of their own: Bermudan and barrier options."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from levyjax.contracts.barrier import Barrier
+from levyjax.contracts.path_dependent import Dated
+from levyjax.methods.stepping.book import replaced
+from levyjax.methods.stepping.dynamics import Dynamics
+from levyjax.methods.stepping.events import event, payoff, rebates
+from levyjax.methods.stepping.loop import roll_back
+from levyjax.numerics.cells import TERMS, Grid
+
+
+def solve(dynamics: Dynamics, contract: Dated, grid: Grid, x: Array, steps: int) -> Array:
+    """The value at log spots `x` if nothing happens today. Inexact dynamics take about `steps` steps.
+
+    A barrier option may instead have one spot and a strip of strikes.
+    """
+    times, on_date = schedule(contract), event(contract, grid)
+    if not dynamics.exact:
+        times = jnp.pad(times, (1, 0))
+        share = 1 if contract.evenly_spaced else 4
+        dynamics = dataclasses.replace(dynamics, substeps=min(-(-share * steps // (len(times) - 1)), steps))
+
+    def value(paid: Array) -> Array:
+        if isinstance(contract, Barrier):
+            paid += rebates(contract)[1] * grid.hold(jnp.ones_like)
+            paid = on_date(paid) if contract.evenly_spaced else paid
+        values, _ = roll_back(
+            jnp.stack([paid] * len(dynamics.probabilities())),
+            times,
+            lambda length: dynamics.transition(grid, length),
+            lambda values, time: (jnp.where(time > 0, on_date(values), values), None),
+            evenly_spaced=contract.evenly_spaced,
+        )
+        return (
+            dynamics.last_step(grid, values, times[0], x)
+            if dynamics.exact
+            else dynamics.read(grid, values, x)
+        )
+
+    if not jnp.ndim(contract.strike):
+        return value(payoff(contract, grid))
+
+    # The value is affine in the payoff, and its gradient is the density of the paths that survive.
+    unpaid, density = jax.value_and_grad(lambda paid: value(paid)[0])(jnp.zeros((TERMS, grid.cells)))
+
+    def at_strike(strike: Array) -> Array:
+        return (density * payoff(replaced(contract, strike=strike), grid)).sum()
+
+    return unpaid + jax.lax.map(at_strike, contract.strike, batch_size=max(2**16 // grid.cells, 1))
+
+
+def schedule(contract: Dated) -> Array:
+    """The dates after today, then maturity. Steps of no length keep their number fixed."""
+    times = contract.times()
+    if contract.evenly_spaced:
+        return times
+    after_today = jnp.where(times[0] > 0, times, jnp.append(times[1:], times[-1]))
+    return jnp.append(after_today, contract.maturity)

@@ -1,0 +1,134 @@
+"""Early exercise and any payoff on two assets, by the stepping loop on a two-dimensional grid."""
+
+import functools
+from collections.abc import Callable
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from levyjax.contracts.early_exercise import American, Bermudan
+from levyjax.market import Market
+from levyjax.methods.base import Estimate
+from levyjax.methods.stepping.loop import roll_back
+from levyjax.methods.stepping.plane import NUMERAIRES, Plane
+from levyjax.models.two_asset import TwoAssetModel
+
+Option = American | Bermudan
+Pair = tuple[Market, Market]
+
+SIZE = 256
+STEPS = 64
+_ESCAPE = 2e-5
+
+# Every second node, so that differences do not see the shortest wave. Row m gives the coefficient of x^m.
+_STENCIL = np.arange(-4, 5, 2)
+_TO_POLYNOMIAL = np.linalg.inv(np.vander(_STENCIL, increasing=True))
+
+
+def estimate(model: TwoAssetModel, contract: Option, markets: Pair, size: int, steps: int) -> Estimate:
+    """Price each option by its own solve on `size`² nodes. An American is the limit from `steps` dates."""
+
+    def entries(problem: tuple[Option, Pair]) -> list[Array]:
+        contract, markets = problem
+        return [value for record in (contract, *markets) for value in record.entries().values()]
+
+    def one(values: list[Array]) -> Estimate:
+        return _estimate_one(model, *eqx.tree_at(entries, (contract, markets), values), size, steps)
+
+    values = jnp.broadcast_arrays(*entries((contract, markets)))
+    flat = jax.lax.map(jax.checkpoint(one, prevent_cse=False), [value.ravel() for value in values])
+    return Estimate(*(part.reshape(values[0].shape) for part in flat))
+
+
+def _estimate_one(model: TwoAssetModel, option: Option, markets: Pair, size: int, steps: int) -> Estimate:
+    """The error is the change from a smaller, coarser grid with fewer dates."""
+    maturity = jnp.where(option.maturity > 0, option.maturity, 1.0)
+    fine = _Solver(model, option, markets, maturity, size, _ESCAPE)
+    coarse = _Solver(model, option, markets, maturity, size // 2, 10 * _ESCAPE)
+    if isinstance(option, American):
+        price, change = fine.limit(steps)
+        # Next to the exercise boundary the limit is off by a share of the last change.
+        error = 2 * jnp.abs(price - coarse.limit(steps // 2)[0]) + jnp.abs(change) / 8
+        today = jnp.asarray(True)
+    else:
+        dates = option.times()
+        times = jnp.concatenate(
+            [jnp.zeros(1), dates, jnp.zeros(0) if option.evenly_spaced else maturity[None]]
+        )
+        price = fine.held(times, option.evenly_spaced)
+        error = 2 * jnp.abs(price - coarse.held(times, option.evenly_spaced))
+        today = dates[0] == 0
+
+    spots = [market.spot for market in markets]
+    gain = option.gain(*spots)
+    payoff = gain if option.payoff is not None else jnp.where(gain > 0, gain, 0.0)
+    if option.payoff is None:
+        price += jax.lax.stop_gradient(jnp.maximum(-price, 0))
+    price = jnp.where((option.maturity == 0) | (today & (payoff > price)), payoff, price)
+    floor = _ESCAPE / 10 + steps * float(jnp.finfo(price.dtype).eps)
+    return Estimate(price, jnp.where(option.maturity > 0, error + floor * sum(spots), 0.0))
+
+
+class _Solver:
+    """One option on one grid. The grid has no derivatives, so those in the spots cost no further solve."""
+
+    def __init__(
+        self, model: TwoAssetModel, option: Option, markets: Pair, maturity: Array, size: int, escape: float
+    ) -> None:
+        held = jax.lax.stop_gradient
+        self.option, self.maturity = option, maturity
+        self.plane = Plane.around(held(model), held(maturity), size, escape)
+        self.spots = jnp.stack([market.spot for market in markets])
+        carry = jnp.stack([market.rate - market.dividend for market in markets])
+        self.speed = held(carry) + self.plane.drift
+        self.nodes = held(self.spots)[:, None, None] * self.plane.growths(size)
+        self.cash = held(self.spots.mean() + jnp.abs(option.strike))
+
+        u1, u2 = self.plane.frequencies(size)[:, None] - 1j * NUMERAIRES.T[..., None, None]
+        slip = carry - self.speed
+        self.generator = model.joint_exponent(u1, u2) + 1j * (slip[0] * u1 + slip[1] * u2) - markets[0].rate
+
+    def limit(self, steps: int) -> tuple[Array, Array]:
+        """`held` extrapolated to continuous exercise, and what the extrapolation added."""
+        many, few = (
+            self.held(self.maturity * jnp.linspace(0, 1, count + 1), True) for count in (steps, steps // 2)
+        )
+        change = (many - few) * (steps // 2) / (steps - steps // 2)
+        return many + change, change
+
+    def held(self, times: Array, evenly_spaced: bool) -> Array:
+        """Today's value if the option may be exercised at `times[1:]`, but not today."""
+        last = self._gain(times[-1])
+        values = last if self.option.payoff is not None else jnp.maximum(last, 0)
+
+        def on_date(values: Array, time: Array) -> tuple[Array, None]:
+            return jnp.where(time > 0, jnp.maximum(values, self._gain(time)), values), None
+
+        values, _ = roll_back(values, times, self._transition, on_date, evenly_spaced=evenly_spaced)
+        return self._at_spots(values)
+
+    def _gain(self, time: Array) -> Array:
+        return self.option.gain(*(self.nodes * jnp.exp(self.speed * time)[:, None, None]))
+
+    def _transition(self, length: Array) -> Callable[[Array, Array], Array]:
+        return functools.partial(self._step, jnp.exp(length * self.generator), length)
+
+    def _step(self, multipliers: Array, length: Array, values: Array, start: Array) -> Array:
+        """Values grow like either asset, which an FFT would wrap around. So what is transformed is
+        their bounded share of cash + S₁ + S₂, and each of those three carries its part back.
+        """
+        assets = self.nodes * jnp.exp(self.speed * (start + length))[:, None, None]
+        share = jnp.fft.rfft2(values / (self.cash + assets[0] + assets[1]))
+        parts = jnp.fft.irfft2(multipliers * share, values.shape)
+        return self.cash * parts[0] + assets[0] * parts[1] + assets[1] * parts[2]
+
+    def _at_spots(self, values: Array) -> Array:
+        """The value at the origin, as a polynomial in the spots' distance from it, which is zero."""
+        moved = jnp.log(self.spots / jax.lax.stop_gradient(self.spots))
+        offsets = (jnp.linalg.inv(self.plane.cell) * moved).sum(axis=-1)
+        rows, columns = (sum(offset**m * row for m, row in enumerate(_TO_POLYNOMIAL)) for offset in offsets)
+        patch = values[self.plane.origin[0] + _STENCIL[:, None], self.plane.origin[1] + _STENCIL]
+        return jnp.sum(jnp.outer(rows, columns) * patch)

@@ -1,0 +1,104 @@
+"""Fourier multipliers on the piecewise cubics of `cells`.
+
+Within a cell, exp(iθt/2) = Σ √(2j + 1)·iʲ·J_j(θ/2)·p_j(t), with spherical Bessel functions J_j.
+So one FFT for each Legendre term gives a piecewise cubic's exact Fourier coefficients, beyond the
+grid's own frequencies too, and one inverse FFT for each gives the cubics of a Fourier series,
+which can then be read at any points. That is a non-uniform FFT of low rank, like that of
+Ruiz-Antolín and Townsend (2018).
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from levyjax.numerics.cells import TERMS, Grid
+from levyjax.numerics.elementary import exp
+
+_ALIASES = 8  # Periods of the FFT's frequencies that are kept.
+_TAIL_NODES = 64
+_POWERS_OF_I = 1j ** np.arange(TERMS)
+
+
+class _Tables(NamedTuple):
+    angles: np.ndarray  # Frequency times cell width, (aliases, cells/2 + 1).
+    bessels: np.ndarray  # √(2j + 1)·J_j(angle/2), with j along a leading axis.
+    taper: np.ndarray  # Fades the highest frequencies out, so that what a jump does stays local.
+    tail_angles: np.ndarray
+    tail_weights: np.ndarray
+
+
+def frequencies(grid: Grid) -> Array:
+    """The complex frequencies at which a multiplier is wanted."""
+    tables = _tables(grid.cells)
+    return np.concatenate([tables.angles.ravel(), tables.tail_angles]) * (1 / grid.width) - 1j * grid.tilt
+
+
+def symbol(multiplier: Array, cells: int) -> Array:
+    """What `convolve` needs of a multiplier, which has the shape (outputs, inputs, frequencies).
+
+    The frequencies that fade out belong to the jumps between cells, whose power falls as 1/θ².
+    They all get the multiplier's mean under that weight, so a kernel far narrower than a cell works.
+    """
+    tables = _tables(cells)
+    body, tail = _split(multiplier, tables)
+    mean = (tail.real * tables.tail_weights).sum(-1)[..., None, None]
+    bessels = jnp.asarray(tables.bessels)
+
+    def folded(part: Array) -> Array:
+        tapered = (part * tables.taper)[:, :, None, None]
+        return sum(tapered[..., m, :] * bessels[:, None, m] * bessels[None, :, m] for m in range(_ALIASES))
+
+    blocks = jax.lax.complex(
+        folded(body.real - mean) + mean[..., None] * np.eye(TERMS)[..., None], folded(body.imag)
+    )
+    return blocks * (_POWERS_OF_I[:, None] / _POWERS_OF_I)[..., None]
+
+
+def convolve(values: Array, symbol: Array) -> Array:
+    """The projection of the convolution of functions, of shape (inputs, 4, cells)."""
+    spectra = jnp.fft.rfft(values)
+    terms = [symbol[:, s, :, j] * spectra[s, j] for s in range(len(values)) for j in range(TERMS)]
+    return jnp.fft.irfft(sum(terms[1:], terms[0]), values.shape[-1])
+
+
+def convolve_at(values: Array, multiplier: Array, grid: Grid, x: Array) -> Array:
+    """The sum of the inputs' convolutions at the points `x`, as a Fourier series: it is smooth in `x`."""
+    tables = _tables(grid.cells)
+    spectra = jnp.fft.rfft(values) * (_POWERS_OF_I.conj()[:, None] / grid.cells)
+    series = ((spectra[:, :, None] * tables.bessels).sum(1) * _split(multiplier, tables)[0]).sum(0)
+    own = tables.angles[_ALIASES // 2]
+    series *= tables.taper * np.r_[1.0, np.full(len(own) - 2, 2.0), 1.0]
+
+    def at(x: Array) -> Array:
+        position = (x - grid.start) / grid.width - 0.5
+        by_alias = jnp.matmul(series, exp(1j * own * position), precision="highest")
+        return (by_alias * exp(1j * tables.angles[:, 0] * position)).real.sum() * jnp.exp(grid.tilt * x)
+
+    return jax.lax.map(at, x, batch_size=max(2**20 // grid.cells, 1))
+
+
+def _split(multiplier: Array, tables: _Tables) -> tuple[Array, Array]:
+    body, tail = multiplier[..., :-_TAIL_NODES], multiplier[..., -_TAIL_NODES:]
+    return body.reshape(body.shape[:-1] + tables.angles.shape), tail
+
+
+@functools.lru_cache(maxsize=16)
+def _tables(cells: int) -> _Tables:
+    def taper(angles: np.ndarray) -> np.ndarray:
+        return np.exp(-36 * (angles / (math.pi * _ALIASES)) ** 12)
+
+    aliases = np.arange(_ALIASES)[:, None] - _ALIASES // 2
+    angles = 2 * math.pi * (aliases + np.arange(cells // 2 + 1) / cells)
+    bessels = np.zeros((TERMS, *angles.shape))
+    for t, weight in zip(*np.polynomial.legendre.leggauss(24), strict=True):
+        legendre = np.polynomial.legendre.legvander(t, TERMS - 1)[0] * np.sqrt(2 * np.arange(TERMS) + 1)
+        bessels += np.multiply.outer(weight / 2 * legendre / _POWERS_OF_I, np.exp(0.5j * t * angles)).real
+    places = (np.arange(_TAIL_NODES) + 0.5) / _TAIL_NODES
+    tail_angles = 0.4 * math.pi * _ALIASES / places**2
+    tail_weights = places * (1 - taper(tail_angles))
+    return _Tables(angles, bessels, taper(angles), tail_angles, tail_weights / tail_weights.sum())

@@ -1,0 +1,118 @@
+"""Functions that are a cubic on each cell of an even grid, and may jump between cells.
+
+An array of shape (..., 4, cells) holds the coefficients of orthonormal Legendre polynomials in a
+cell's own coordinate, −1 ≤ t ≤ 1. Every operation ends in the least-squares projection onto such
+functions. So a kink or a jump spoils only its own cell, nothing rings, and an integral against a
+smooth density is right to eighth order in the cell's width.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+TERMS = 4
+# Row j holds the coefficients of 1, t, t² and t³ in the j-th polynomial.
+LEGENDRE = np.sqrt([[1], [3], [5], [7]]) * [[1, 0, 0, 0], [0, 1, 0, 0], [-0.5, 0, 1.5, 0], [0, -1.5, 0, 2.5]]
+_NODES, _WEIGHTS = (column[:, None] for column in np.polynomial.legendre.leggauss(TERMS))
+
+Function = Callable[[Array], Array]
+
+
+class Grid(NamedTuple):
+    """A periodic row of `cells` cells. It holds a function f as the cubics of f(x)·exp(−tilt·x)."""
+
+    start: Array
+    width: Array
+    cells: int
+    tilt: Array
+
+    def points(self, t: Any) -> Array:
+        """The point at coordinate `t` in each cell."""
+        return self.start + self.width * (jnp.arange(self.cells) + (1 + t) / 2)
+
+    def hold(self, function: Function, low: Array | None = None, high: Array | None = None) -> Array:
+        """The projection of a smooth function of x, cut off below `low` and above `high`."""
+        ends = (
+            whole if end is None else jnp.clip(2 * (end - self.points(0.0)) / self.width, -1.0, 1.0)
+            for end, whole in ((low, -1.0), (high, 1.0))
+        )
+        return _project(self._tilted(function), *ends)
+
+    def hold_rough(self, function: Function) -> Array:
+        """The projection of a function of x that has at most one kink or jump in a cell."""
+        tilted = self._tilted(function)
+        split = jax.lax.stop_gradient(_roughest_point(tilted, self.cells))
+        return _project(tilted, -1.0, split) + _project(tilted, split, 1.0)
+
+    def compose(self, values: Array, displacement: Function) -> Array:
+        """The projection of x ↦ f(x + displacement(x)), for a displacement that stretches little."""
+        shift = _project(lambda t: displacement(self.points(t)), -1.0, 1.0)
+
+        def source(t: Any) -> Array:
+            """Where a point comes from, in cells above the start of its own."""
+            return (1 + t) / 2 + evaluate(shift, t) * (1 / self.width)
+
+        first, last = source(-1.0)[0], source(1.0)[0]
+        edge = jnp.round((first + last) / 2)
+        split = jnp.clip(2 * (edge - first) / jnp.maximum(last - first, 1e-6) - 1, -1.0, 1.0)
+
+        def piece(offset: Array, low: Any, high: Any) -> Array:
+            cubics = values[..., (jnp.arange(self.cells) + offset.astype(int)) % self.cells]
+
+            def moved(t: Array) -> Array:
+                there = jnp.clip(2 * (source(t) - offset) - 1, -1.1, 1.1)
+                return evaluate(cubics, there) * jnp.exp(self.tilt * evaluate(shift, t))
+
+            return _project(moved, low, high)
+
+        return piece(edge - 1, -1.0, split) + piece(edge, split, 1.0)
+
+    def _tilted(self, function: Function) -> Function:
+        return lambda t: function(self.points(t)) * jnp.exp(-self.tilt * self.points(t))
+
+
+def evaluate(values: Array, t: Any) -> Array:
+    """Each cell's cubic at coordinates `t` of shape (points, cells), as (..., points, cells)."""
+    constant, linear, square, cube = monomials(values)
+    return constant + t * (linear + t * (square + t * cube))
+
+
+def monomials(values: Array) -> list[Array]:
+    """The coefficients of 1, t, t² and t³, each of shape (..., 1, cells)."""
+    terms = rows(values)
+    return [
+        sum(weight * term for weight, term in zip(column, terms, strict=True) if weight)
+        for column in LEGENDRE.T.tolist()
+    ]
+
+
+def from_moments(moments: list[Array]) -> Array:
+    """The projection of the function whose means against 1, t, t² and t³ these are."""
+    return sum(LEGENDRE[:, [power]] * moment for power, moment in enumerate(moments))
+
+
+def rows(array: Array) -> list[Array]:
+    """The slices along the last axis but one. Summing these compiles to faster code than a reduction."""
+    return [jax.lax.slice_in_dim(array, row, row + 1, axis=-2) for row in range(array.shape[-2])]
+
+
+def _project(function: Function, low: Any, high: Any) -> Array:
+    """The projection of `function(t)` where low < t < high in each cell, and of zero elsewhere."""
+    half = (high - low) / 2
+    t = low + half * (1 + _NODES)
+    shares = function(t) * (half * _WEIGHTS / 2)
+    return from_moments([sum(rows(shares * t**power)) for power in range(TERMS)])
+
+
+def _roughest_point(function: Function, cells: int) -> Array:
+    """Close in on the largest fourth difference, by the roughest of three overlapping halves."""
+
+    def halve(low: Array, span: Array) -> tuple[Array, None]:
+        samples = function(low + span * jnp.linspace(0, 1, 9)[:, None])
+        return low + span / 4 * jnp.argmax(jnp.abs(jnp.diff(samples, 4, axis=0))[::2], axis=0), None
+
+    return jax.lax.scan(halve, -jnp.ones(cells), 2 * 0.5 ** jnp.arange(32))[0]
