@@ -102,11 +102,11 @@ def around_branch_point(model: HasCuts, t: Array, path: Path, sizes: Sizes) -> T
 
 def integrate(terms: Terms, k: Array) -> tuple[Array, Array]:
     """The integral at each log strike, and its error."""
-    shift = (1 - terms.p) * k[..., None]
-    exponent = terms.level + shift
+    exponent = terms.level + (1 - terms.p) * k[..., None]
     modulus = jnp.exp(exponent.real)
     values = exp(exponent).real if jnp.iscomplexobj(exponent) else modulus
-    noise = terms.noise + jnp.abs(terms.weight) * _rounding(jnp.abs(shift.real) + jnp.abs(shift.imag))
+    # The log strike is itself rounded, and p magnifies that.
+    noise = terms.noise + jnp.abs(terms.weight * terms.p.real) * _rounding(jnp.abs(k))[..., None] / 2
     error = 4 * jnp.abs(jnp.sum(terms.check * values, axis=-1)) + jnp.sum(noise * modulus, axis=-1)
     return jnp.sum(terms.weight * values, axis=-1), error
 

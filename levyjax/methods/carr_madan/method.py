@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.special import erfc
 
 from levyjax.checks import FINITE, POSITIVE, Rule, enforce, is_concrete
 from levyjax.contracts.european import European
@@ -124,7 +125,8 @@ class CarrMadan(Method):
         if not self._textbook:
             price += jax.lax.stop_gradient(jnp.maximum(floor - price, 0))
         lost = ~covered & (bound > _tolerance() ** 0.5 * jnp.maximum(1, jnp.exp(k)))
-        error = forward * jnp.where(covered, error, bound) + 4 * _epsilon() * (forward + contract.strike)
+        rounding = (4 * _epsilon() + _tolerance() / 10) * (forward + contract.strike)
+        error = forward * jnp.where(covered, error, bound) + rounding
         discount = market.discount(contract.maturity) * jnp.where(lost, jnp.nan, 1.0)
         return Estimate(discount * price, discount * error)
 
@@ -169,18 +171,20 @@ class CarrMadan(Method):
         log_characteristic = model.log_return_characteristic(v - 1j * (damping + 1), t[..., None])
         transform = exp(log_characteristic) / ((damping + 1j * v) * (damping + 1 + 1j * v))
         terms = transform * (spacing / np.pi * self._rule())
+        # A sharp end would ring at every strike. A smooth one errs only next to a spike in the density.
+        taper = 1.0 if self._textbook else erfc((jnp.arange(self.size) / self.size - 0.7) / 0.07) / 2
         if self.strike_spacing is None:
             angle = 2 * np.pi / self.size * jnp.arange(self.size)
-            sums = jnp.fft.fft(terms * spline.prefilter(angle))
+            sums = jnp.fft.fft(terms * taper * spline.prefilter(angle))
         else:
             angle = v * step
-            sums = fractional_fft(terms * spline.prefilter(angle), spacing * step / (2 * np.pi))
+            sums = fractional_fft(terms * taper * spline.prefilter(angle), spacing * step / (2 * np.pi))
         undamped = jnp.exp(-grid.damping * k)
         calls = undamped * spline.evaluate(sums.real, k / grid.strike_spacing)
 
         height = jnp.abs(terms)
         rounding = _epsilon() * (16 + 4 * jnp.abs(log_characteristic) + v * grid.period[..., None])
-        misfit = jnp.sum(height * (spline.interpolation_error(angle) + rounding), axis=-1)
+        misfit = jnp.sum(height * (1 - taper + taper * spline.interpolation_error(angle) + rounding), axis=-1)
         # Beyond the last frequency the terms fall at least as fast as 1/v².
         tail = self.size * height[..., -(self.size // 8) :].max(axis=-1)
         error = undamped * (misfit + tail)

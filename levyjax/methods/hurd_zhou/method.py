@@ -89,7 +89,8 @@ class HurdZhou(Method):
             + exchanges * exchange.whole.real
             + slopes * slope.whole.real
         )
-        error = jnp.where(tiny, strike**2 * curvature, plane.error()) + lattice.aliasing(x, k)
+        bend = strike * jnp.fmin(strike * curvature, 1.0)
+        error = jnp.where(tiny, bend, plane.error()) + lattice.aliasing(x, k)
         return Estimate(
             price, error + jnp.abs(exchanges) * exchange.error() + jnp.abs(slopes) * slope.error()
         )

@@ -49,7 +49,8 @@ def near_zero_strike(legs: Legs, lattice: Lattice, x: Array, size: int) -> tuple
         noise = 64 * epsilon() * jnp.abs(jax.lax.stop_gradient(terms)).sum(-1)
         return Sums((terms * whole).sum(-1), (terms * shell).sum(-1), noise)
 
-    curvature = jnp.abs(jax.lax.stop_gradient(waves[..., 1, :])).sum(-1) * jnp.maximum(1, jnp.exp(-x))
+    moments = legs.log_moment(lattice.b[..., None], jnp.array([-1.0, -2.0]))
+    curvature = jax.lax.stop_gradient(jnp.abs(waves[..., 1, :]).sum(-1) * jnp.exp(jnp.diff(moments)[..., 0]))
     return summed(waves[..., 0, :] / (b * (b + 1))), summed(waves[..., 1, :] / b), curvature
 
 
