@@ -43,8 +43,10 @@ def with_forwards(
         forwards = spot * np.exp((rates - dividends) * maturity)
     if coin:
         # What these exchanges call the underlying's price is the future that they convert prices with.
-        forwards = forwards.fillna(stated["forward"]).fillna(stated["spot"])
-    implied = {t: coin_forward(p) if coin else parity_forward(p, discounts[t]) for t, p in pairs.items()}
+        stated["forward"] = stated["forward"].fillna(stated["spot"])
+        implied = {t: coin_forward(found, stated["forward"][t]) for t, found in pairs.items()}
+    else:
+        implied = {t: parity_forward(found, discounts[t]) for t, found in pairs.items()}
     forwards = forwards.fillna(pd.Series(implied, dtype=float)).fillna(stated["forward"])
     forwards = np.exp(np.log(forwards.where(forwards > 0)).interpolate("index", limit_area="inside"))
     if forwards.isna().any() and (rate is not None or stated["rate"].notna().any() or not pairs):

@@ -28,7 +28,7 @@ def pairs_by_maturity(rows: pd.DataFrame) -> dict[float, Pairs]:
     pairs = {}
     for _, group in both.groupby("maturity"):
         strike, difference = group["strike"].to_numpy(), (group["price_x"] - group["price_y"]).to_numpy()
-        spread = np.hypot(group["spread_x"].to_numpy(), group["spread_y"].to_numpy())
+        spread = (group["spread_x"] + group["spread_y"]).to_numpy()
         # The money is where the difference changes sign: the split that most pairs agree with.
         agreeing = np.cumsum(np.sign(difference))
         order = np.argsort(np.abs(strike - strike[np.argmax(agreeing)]), kind="stable")
@@ -43,9 +43,15 @@ def parity_forward(pairs: Pairs, discount: float) -> float:
     return float(np.median((pairs.strike + pairs.difference / discount)[:_STRIKES_FOR_FORWARD]))
 
 
-def coin_forward(pairs: Pairs) -> float:
-    """The same for prices in units of the underlying, for which call − put = 1 − strike/forward."""
-    return float(np.median((pairs.strike / (1 - pairs.difference))[:_STRIKES_FOR_FORWARD]))
+def coin_forward(pairs: Pairs, stated: float) -> float:
+    """The same for prices in units of the underlying, for which call − put = 1 − strike/forward.
+
+    These books are often thin, so the exchange's `stated` forward stands if it lies within most spreads.
+    """
+    strike, difference, spread = (column[:_STRIKES_FOR_FORWARD] for column in pairs)
+    if np.mean(np.abs(1 - strike / stated - difference) <= spread / 2) >= 0.5:
+        return stated
+    return float(np.median(strike / (1 - difference)))
 
 
 def parity_rates(pairs: dict[float, Pairs]) -> dict[float, float]:
@@ -76,7 +82,7 @@ def _rate(pairs: Pairs, maturity: float) -> tuple[float, float] | None:
     np.fill_diagonal(apart, np.nan)
     offset = difference - strike * np.median(np.nanmedian((difference[:, None] - difference) / apart, axis=1))
     miss = np.abs(offset - np.median(offset))
-    noise = np.maximum(np.maximum(1.5 * np.median(miss), spread / 8), 1e-12 * strike)
+    noise = np.maximum(np.maximum(1.5 * np.median(miss), spread / 10), 1e-12 * strike)
     weight = np.where(miss <= 4 * noise, noise**-2, 0.0)
     centred = strike - np.average(strike, weights=weight)
     information = weight @ centred**2

@@ -145,3 +145,12 @@ def test_size_limits(tmp_path):
 def test_importing_the_package_loads_no_table_or_plot_library():
     code = "import sys, levyjax; print({'pandas', 'matplotlib', 'optax'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(("stated", "expected"), [(1.0001, 1.0001), (1.01, 1.0)])
+def test_an_exchanges_forward_stands_unless_its_quotes_refute_it(stated, expected):
+    table, forward = chain(days=[42]), forward_at(42 / 365)
+    names = "BTC-16FEB24-" + table.strike.map("{:.0f}-".format) + table.type.str[0]
+    coins = table[["bid", "ask"]] / (forward * np.exp(-RATE * 42 / 365))
+    quotes = lj.read_quotes(coins.assign(instrument=names, underlying_price=stated * forward), date=DATE)
+    assert quotes.forward[0] == pytest.approx(expected * forward, rel=1e-9)
