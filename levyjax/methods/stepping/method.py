@@ -16,12 +16,14 @@ from levyjax.contracts.path_dependent import PathDependent
 from levyjax.market import Market
 from levyjax.methods.base import Estimate, Method
 from levyjax.methods.sinh import Sinh
+from levyjax.methods.stepping import two_assets
 from levyjax.methods.stepping.book import by_solve, count_solves
 from levyjax.methods.stepping.dynamics import Dynamics, Levy, Switching, SwitchingModel
 from levyjax.methods.stepping.resolution import Size, default_sizes
 from levyjax.methods.stepping.transport import Drifting, DrivenModel, Reverting, RevertingModel
 from levyjax.methods.stepping.valuation import per_unit_strike, value
 from levyjax.models.levy import LevyModel
+from levyjax.models.two_asset import TwoAssetModel
 from levyjax.numerics.cells import TERMS
 
 # A point takes about a kilobyte while the step is built and the error estimated.
@@ -104,6 +106,7 @@ class FourierStepping(Stepping):
     Between dates the value's transform is multiplied by exp(dt·ψ), which is exact. `points` is the
     number of unknowns in log price, four to a cell. An American is extrapolated from Bermudans with
     up to `steps` dates. Both are chosen for each solve unless they are given.
+    Under a `FactorModel` the grid is a plane, with `points` nodes a side.
 
     It is tested against convolutions on far finer grids, published values and closed forms.
 
@@ -114,7 +117,14 @@ class FourierStepping(Stepping):
     """
 
     def supports(self, model: Any, contract: Any) -> bool:
+        if isinstance(model, TwoAssetModel):
+            return isinstance(contract, American | Bermudan)
         return isinstance(contract, _CONTRACTS) and isinstance(model, LevyModel | SwitchingModel)
+
+    def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
+        if isinstance(model, TwoAssetModel):
+            return two_assets.estimate(model, contract, market, self.points, self.steps)
+        return super().estimate(model, contract, market)
 
     def dynamics(self, model: Any, contract: PathDependent, market: Market) -> Dynamics:
         return (Levy if isinstance(model, LevyModel) else Switching)(model, market)

@@ -19,8 +19,9 @@ from levyjax.models.two_asset import TwoAssetModel
 Option = American | Bermudan
 Pair = tuple[Market, Market]
 
-SIZE = 256
-STEPS = 64
+_POINTS = 256
+_MOST_POINTS = 2048
+_STEPS = 64
 _ESCAPE = 2e-5
 
 # Every second node, so that differences do not see the shortest wave. Row m gives the coefficient of x^m.
@@ -28,15 +29,22 @@ _STENCIL = np.arange(-4, 5, 2)
 _TO_POLYNOMIAL = np.linalg.inv(np.vander(_STENCIL, increasing=True))
 
 
-def estimate(model: TwoAssetModel, contract: Option, markets: Pair, size: int, steps: int) -> Estimate:
-    """Price each option by its own solve on `size`² nodes. An American is the limit from `steps` dates."""
+def estimate(
+    model: TwoAssetModel, contract: Option, markets: Pair, points: int | None, steps: int | None
+) -> Estimate:
+    """Price each option by its own solve on `points`² nodes. An American is the limit from `steps` dates."""
+    size, dates = points or _POINTS, max(steps or _STEPS, 4)
+    if size > _MOST_POINTS:
+        raise ValueError(
+            f"points must be <= {_MOST_POINTS} for a grid of two assets to fit in memory, but is {size}"
+        )
 
     def entries(problem: tuple[Option, Pair]) -> list[Array]:
         contract, markets = problem
         return [value for record in (contract, *markets) for value in record.entries().values()]
 
     def one(values: list[Array]) -> Estimate:
-        return _estimate_one(model, *eqx.tree_at(entries, (contract, markets), values), size, steps)
+        return _estimate_one(model, *eqx.tree_at(entries, (contract, markets), values), size, dates)
 
     values = jnp.broadcast_arrays(*entries((contract, markets)))
     flat = jax.lax.map(jax.checkpoint(one, prevent_cse=False), [value.ravel() for value in values])
