@@ -12,6 +12,7 @@ from levyjax.contracts.barrier import Barrier
 from levyjax.contracts.early_exercise import American, Bermudan
 from levyjax.contracts.european import Digital, European
 from levyjax.contracts.spread import Spread
+from levyjax.distribution import cdf, density
 from levyjax.greeks import Greeks, greeks
 from levyjax.market import Market
 from levyjax.methods.along_cut.method import AlongCut
@@ -21,13 +22,16 @@ from levyjax.methods.sinh import Sinh
 from levyjax.methods.stepping.method import FourierStepping, SemiLagrangian
 from levyjax.models.diffusions import BlackScholes, Kou, Merton
 from levyjax.models.gamma import BilateralGamma, VarianceGamma
+from levyjax.models.heston import Bates, Heston
 from levyjax.models.levy import LevyModel
 from levyjax.models.levy_driven import LevyDriven
 from levyjax.models.mean_reverting import MeanReverting
 from levyjax.models.meixner import Meixner
 from levyjax.models.normal_tempered_stable import NIG, NormalTemperedStable
 from levyjax.models.regime_switching import RegimeSwitching
+from levyjax.models.sato import Sato
 from levyjax.models.tempered_stable import CGMY, KoBoL
+from levyjax.models.time_changed import CIRClock, GammaOUClock, TimeChanged
 from levyjax.models.two_asset import FactorModel
 from levyjax.plot.fit import plot_fit
 from levyjax.pricing import price, price_with_error
@@ -40,16 +44,20 @@ __all__ = [
     "AlongCut",
     "American",
     "Barrier",
+    "Bates",
     "Bermudan",
     "BilateralGamma",
     "BlackScholes",
+    "CIRClock",
     "CarrMadan",
     "Digital",
     "European",
     "FactorModel",
     "Fit",
     "FourierStepping",
+    "GammaOUClock",
     "Greeks",
+    "Heston",
     "HurdZhou",
     "KoBoL",
     "Kou",
@@ -62,9 +70,11 @@ __all__ = [
     "NormalTemperedStable",
     "Quotes",
     "RegimeSwitching",
+    "Sato",
     "SemiLagrangian",
     "Sinh",
     "Spread",
+    "TimeChanged",
     "VarianceGamma",
     "VolStatus",
     "black_price",
@@ -72,6 +82,8 @@ __all__ = [
     "calibrate_batch",
     "calibrate_by_expiry",
     "calibration_loss",
+    "cdf",
+    "density",
     "greeks",
     "implied_vol",
     "implied_vol_status",

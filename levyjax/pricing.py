@@ -154,6 +154,7 @@ def _entry_rules(model: Model, contract: Contract, market: Markets, method: Meth
         yield Rule(
             "market[1].rate", second, abs(first - second) < 1e-7, "equal market[0].rate, which discounts"
         )
+    yield from model.maturity_rules(contract.maturity)
     yield from method.domain_rules(model, contract, market)
 
 

@@ -53,6 +53,10 @@ def as_flag(value: Any, field: str = "value") -> Flag:
 class Record(eqx.Module):
     """A frozen pytree. Building one converts its `Real` and `Flag` fields and enforces its rules."""
 
+    if not TYPE_CHECKING:
+        # Equinox wraps a method in a new pytree on each access, which would cost a third of a surface's time.
+        __getattribute__ = object.__getattribute__
+
     def rules(self) -> Iterable[Rule]:
         """What the fields must satisfy."""
         return ()

@@ -4,7 +4,7 @@ import abc
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import ClassVar, Self
 
 import jax
@@ -50,6 +50,10 @@ class Model(Record):
             rule = interval.rule(name, getattr(self, name))
             yield rule._replace(demand=f"{rule.demand} for the forward to be finite")
 
+    def maturity_rules(self, t: Real) -> Iterable[Rule]:
+        """What each maturity must satisfy, in a model whose forward is not finite at all of them."""
+        return ()
+
     @classmethod
     def guess(cls, volatility: Real, down: Real, up: Real) -> Self:
         """A start for calibration: about this volatility, and tails like exp(−down·|x|) and exp(−up·x).
@@ -87,6 +91,10 @@ class FourierModel(Model):
         """The angle from the real axis up to which `log_characteristic` is analytic, off the strip."""
         return math.pi / 2
 
+    def difficulty(self) -> int:
+        """How many times the nodes of a simple model its integrals need. It may not depend on parameters."""
+        return 2
+
     def reduced_log_characteristic(self, u: Array, t: Real) -> Array:
         """`log_characteristic` less any drift that costs it digits. The mean correction cancels drift."""
         return self.log_characteristic(u, t)
@@ -99,6 +107,13 @@ class FourierModel(Model):
     def forward(self, market: Market, t: Real) -> Array:
         """E S_t under the pricing measure."""
         return market.forward(t)
+
+
+class MartingaleModel(FourierModel):
+    """A model whose X_t is log(S_t/F_t) already, so that it needs no drift correction."""
+
+    def log_return_characteristic(self, u: Array, t: Real) -> Array:
+        return self.log_characteristic(u, t)
 
 
 @functools.cache

@@ -6,12 +6,12 @@ from typing import Self
 from jax import Array
 
 from levyjax.checks import FINITE, NON_NEGATIVE, POSITIVE, PROBABILITY, Interval
-from levyjax.models.levy import LevyModel
-from levyjax.numerics.elementary import expm1
+from levyjax.models.levy import AnalyticLevyModel
+from levyjax.numerics.elementary import expm1, reciprocal
 from levyjax.pytrees import Real, real
 
 
-class BlackScholes(LevyModel):
+class BlackScholes(AnalyticLevyModel):
     """Brownian motion with volatility `sigma`: ψ(u) = −sigma²u²/2."""
 
     sigma: Real = real()
@@ -30,7 +30,7 @@ class BlackScholes(LevyModel):
         return cls(volatility)
 
 
-class Merton(LevyModel):
+class Merton(AnalyticLevyModel):
     """Brownian motion with normal jumps in the log price (Merton, 1976).
 
     ψ(u) = −sigma²u²/2 + intensity·(exp(i·jump_mean·u − jump_std²u²/2) − 1)
@@ -48,6 +48,10 @@ class Merton(LevyModel):
     def moment_bounds(self) -> tuple[Real, Real]:
         return -math.inf, math.inf
 
+    def difficulty(self) -> int:
+        # The jumps' term is an exponential inside an exponential, which leaves contours little room to bend.
+        return 3
+
     def constraints(self) -> dict[str, Interval]:
         return {
             "sigma": NON_NEGATIVE,
@@ -62,7 +66,7 @@ class Merton(LevyModel):
         return cls(volatility / math.sqrt(2), volatility**2 / (2 * (mean**2 + std**2)), mean, std)
 
 
-class Kou(LevyModel):
+class Kou(AnalyticLevyModel):
     """Brownian motion with double-exponential jumps (Kou, 2002).
 
     ψ(u) = −sigma²u²/2 + intensity·(p_up·eta_up/(eta_up − iu) + (1 − p_up)·eta_down/(eta_down + iu) − 1)
@@ -76,7 +80,9 @@ class Kou(LevyModel):
 
     def exponent(self, u: Array) -> Array:
         iu = 1j * u
-        jump = iu * (self.p_up / (self.eta_up - iu) - (1 - self.p_up) / (self.eta_down + iu))
+        jump = iu * (
+            self.p_up * reciprocal(self.eta_up - iu) - (1 - self.p_up) * reciprocal(self.eta_down + iu)
+        )
         return -0.5 * self.sigma**2 * u * u + self.intensity * jump
 
     def moment_bounds(self) -> tuple[Real, Real]:

@@ -1,6 +1,7 @@
 """Lévy models and their sums."""
 
 import abc
+import math
 from collections.abc import Iterator
 
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ from jax import Array
 
 from levyjax.checks import Rule
 from levyjax.models.base import FourierModel
+from levyjax.numerics.analyticity import analytic_angle
 from levyjax.pytrees import Real
 
 
@@ -33,6 +35,10 @@ class LevyModel(FourierModel):
     @abc.abstractmethod
     def moment_bounds(self) -> tuple[Real, Real]:
         """The interval of `a` on which E exp(aX_1) is finite."""
+
+    def cone(self) -> Real:
+        """The angle up to which `exponent`, as it is written, proves analytic when tried. Override it if you know."""
+        return analytic_angle(self.exponent)
 
     def reduced_exponent(self, u: Array) -> Array:
         """`exponent` less any drift that costs it digits."""
@@ -61,6 +67,22 @@ class LevyModel(FourierModel):
         return Sum(self, other) if isinstance(other, LevyModel) else NotImplemented
 
 
+def require_levy(field: str, value: object) -> None:
+    """Raise unless the part of a larger model that this field holds is a Lévy model."""
+    if not isinstance(value, LevyModel):
+        raise TypeError(f"{field} must be a Lévy model, but is {value!r:.60}")
+
+
+class AnalyticLevyModel(LevyModel):
+    """A Lévy model whose `exponent` is known to be analytic everywhere off the imaginary axis."""
+
+    def cone(self) -> Real:
+        return math.pi / 2
+
+    def difficulty(self) -> int:
+        return 1
+
+
 class Sum(LevyModel):
     """The sum of two independent Lévy models, written `first + second`. Their exponents add."""
 
@@ -79,6 +101,9 @@ class Sum(LevyModel):
 
     def cone(self) -> Real:
         return jnp.minimum(self.first.cone(), self.second.cone())
+
+    def difficulty(self) -> int:
+        return max(self.first.difficulty(), self.second.difficulty(), 2)
 
     def pricing_rules(self) -> Iterator[Rule]:
         yield from self.first.pricing_rules()

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval
-from levyjax.models.levy import LevyModel
+from levyjax.models.levy import AnalyticLevyModel
 from levyjax.numerics.elementary import expm1, log1p
 from levyjax.pytrees import Real, real
 
 
-class Meixner(LevyModel):
+class Meixner(AnalyticLevyModel):
     """The Meixner process (Schoutens and Teugels, 1998).
 
     ψ(u) = 2·delta·log(cos(beta/2)/cosh((alpha·u − i·beta)/2))

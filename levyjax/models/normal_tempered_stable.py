@@ -7,12 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval
-from levyjax.models.levy import LevyModel
-from levyjax.numerics.elementary import expm1, log1p, sqrt
+from levyjax.models.levy import AnalyticLevyModel
+from levyjax.numerics.elementary import expm1, log1p, reciprocal, sqrt
 from levyjax.pytrees import Real, real
 
 
-class _NormalMixture(LevyModel):
+class _NormalMixture(AnalyticLevyModel):
     alpha: eqx.AbstractVar[Real]
     beta: eqx.AbstractVar[Real]
     delta: eqx.AbstractVar[Real]
@@ -81,7 +81,7 @@ class NIG(_NormalMixture):
     def exponent(self, u: Array) -> Array:
         base = (self.alpha - self.beta) * (self.alpha + self.beta)
         change = u * (u - 2j * self.beta)
-        return -self.delta * change / (sqrt(base + change) + jnp.sqrt(base))
+        return -self.delta * change * reciprocal(sqrt(base + change) + jnp.sqrt(base))
 
     @classmethod
     def guess(cls, volatility: Real, down: Real, up: Real) -> Self:

@@ -5,19 +5,21 @@ from typing import Self
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
 from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval
-from levyjax.models.levy import LevyModel
-from levyjax.numerics.elementary import exp, exprel, log1p
+from levyjax.models.levy import AnalyticLevyModel
+from levyjax.numerics.elementary import box_cox, exp, exprel, log1p
+from levyjax.numerics.fusion import stored
 from levyjax.pytrees import Real, real
 
 # Γ(−Y) has poles at 0 and 1. From this order up, the exponent is expanded about the second.
 _NEAR_ONE = 0.6
 
 
-class _TemperedStable(LevyModel):
+class _TemperedStable(AnalyticLevyModel):
     G: eqx.AbstractVar[Real]
     M: eqx.AbstractVar[Real]
     Y: eqx.AbstractVar[Real]
@@ -35,20 +37,21 @@ class _TemperedStable(LevyModel):
     def reduced_exponent(self, u: Array) -> Array:
         pole, residue = self._pole()
 
-        def side(activity: Real, rate: Real, iu: Array) -> Array:
-            # Γ(−Y)·rate^Y·((1 + z)^Y − 1 − pole·z), with the pole divided out.
-            z = iu * (1 / rate)
-            log = log1p(z)
-            return (activity * residue * rate**self.Y) * (1 + pole * z) * log * exprel((self.Y - pole) * log)
-
         c_up, c_down = self._activities()
-        return side(c_up, self.M, -1j * u) + side(c_down, self.G, 1j * u)
+        # Both sides go through one loop, which halves the code to compile.
+        up = np.array([True, False]).reshape(2, *[1] * jnp.ndim(u))
+        rate = jnp.where(up, self.M, self.G)
+        z = 1j * u * (jnp.where(up, -1, 1) / rate)
+        # Γ(−Y)·rate^Y·((1 + z)^Y − 1 − pole·z), with the pole divided out.
+        weight = jnp.where(up, c_up, c_down) * residue * rate**self.Y
+        sides = stored(weight * (1 + pole * z) * box_cox(self.Y - pole, stored(log1p(z))))
+        return sides[0] + sides[1]
 
     def exponent(self, u: Array) -> Array:
         pole, residue = self._pole()
         c_up, c_down = self._activities()
         gap = self.Y - 1
-        up, down = (jnp.log(rate) * exprel(gap * jnp.log(rate)) for rate in (self.M, self.G))
+        up, down = (box_cox(gap, jnp.log(rate)) for rate in (self.M, self.G))
         # Unequal activities have an infinite drift at Y = 1, which the limit leaves out.
         lopsided = jnp.where(gap == 0, 0.0, (c_down - c_up) / jnp.where(gap == 0, 1.0, gap))
         return self.reduced_exponent(u) + 1j * u * (pole * residue * (c_down * down - c_up * up + lopsided))

@@ -1,0 +1,69 @@
+"""The density and distribution function of a model's X_t, by the inversion that prices options."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from levyjax.checks import FINITE, POSITIVE, Rule, all_hold, common_shape, enforce
+from levyjax.methods.sinh.inversion import Integral, invert
+from levyjax.methods.sinh.law import Law
+from levyjax.models.base import FourierModel
+from levyjax.pytrees import Real, as_real, compiled
+
+
+def density(model: FourierModel, x: Real, t: Real = 1.0) -> Array:
+    """The density of X_t at `x`. X is the model's own process, with no risk-neutral drift.
+
+    It keeps its relative accuracy far into the tails. It is NaN where the integral does not
+    converge, as on an atom or at the pole of variance gamma's density.
+
+    >>> print(f"{lj.density(lj.BlackScholes(1.0), 0.0):.12f}")
+    0.398942280401
+    """
+    return _density(model, *_checked(model, x, t))
+
+
+def cdf(model: FourierModel, x: Real, t: Real = 1.0) -> Array:
+    """The probability that X_t ≤ `x`, with X as in `density`.
+
+    >>> print(f"{lj.cdf(lj.BlackScholes(1.0), -10.0):.8e}")
+    7.61985302e-24
+    """
+    return _cdf(model, *_checked(model, x, t))
+
+
+def _rules(model: FourierModel, x: Real, t: Real) -> list[Rule]:
+    return [*model.rules(), FINITE.rule("x", x), POSITIVE.rule("t", t)]
+
+
+def _checked(model: FourierModel, x: Real, t: Real) -> tuple[Real, Real]:
+    if not isinstance(model, FourierModel):
+        raise TypeError(f"model must have a characteristic function, but is {model!r:.60}")
+    x, t = as_real(x, "x"), as_real(t, "t")
+    common_shape({"x": x, "t": t})
+    with np.errstate(all="ignore"):
+        enforce(_rules(model, x, t))
+    return x, t
+
+
+def _inverted(model: FourierModel, x: Array, t: Array, poles: tuple[float, ...]) -> Integral:
+    valid = (
+        all_hold(rule._replace(holds=jnp.all(rule.holds)) for rule in model.rules())
+        & jnp.isfinite(x)
+        & (t > 0)
+    )
+    x, t = jnp.where(valid, -x, 0.0), jnp.where(t > 0, t, 1.0)
+    integral = invert(Law(model, of_returns=False), poles, x, t, per_strike=True, nodes=None)
+    converged = integral.error <= jnp.finfo(float).eps ** 0.4 * (jnp.abs(integral.value) + 1e-2)
+    return integral._replace(value=jnp.where(valid & converged, integral.value, jnp.nan))
+
+
+@compiled
+def _density(model: FourierModel, x: Array, t: Array) -> Array:
+    return jnp.maximum(_inverted(model, x, t, poles=()).value, 0)
+
+
+@compiled
+def _cdf(model: FourierModel, x: Array, t: Array) -> Array:
+    integral = _inverted(model, x, t, poles=(0.0,))
+    return jnp.clip((integral.crossing > 0) - integral.value, 0, 1)

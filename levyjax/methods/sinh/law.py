@@ -1,0 +1,48 @@
+"""What the inversion needs to know of a distribution."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from levyjax.models.base import FourierModel
+from levyjax.models.levy import LevyModel
+from levyjax.numerics.fusion import stored
+
+
+class Law(eqx.Module):
+    """The law of X = log(S_t/F_t) if `of_returns`, or else of the model's own X_t, in terms of s = iu."""
+
+    model: FourierModel
+    of_returns: bool = eqx.field(static=True)
+
+    @property
+    def upper_pole(self) -> float:
+        """Contours keep clear of s = 0 and of this point, where a call's transform has its other pole."""
+        return float(self.of_returns)
+
+    @property
+    def is_linear_in_time(self) -> bool:
+        """Whether the cumulant function is proportional to the maturity."""
+        return isinstance(self.model, LevyModel)
+
+    def cumulant(self, s: Array, t: Array) -> Array:
+        """log E exp(sX), for complex s."""
+        u = jax.lax.complex(s.imag, -s.real)
+        function = self.model.log_return_characteristic if self.of_returns else self.model.log_characteristic
+        # Points that several maturities share then cost one evaluation.
+        return t * stored(function(u, 1.0)) if self.is_linear_in_time else stored(function(u, t))
+
+    def log_size(self, s: Array, t: Array) -> Array:
+        """log |E exp(sX)|, which is all that the choice of a contour looks at."""
+        return self.cumulant(s, t).real
+
+    def for_design(self) -> "Law":
+        """The law that contours are made for, which has no derivatives: the integral ignores its contour.
+
+        A parameter that is exactly zero may hide a term whose derivative the contour must suit, so
+        it becomes a tiny one.
+        """
+        numbers, rest = eqx.partition(self, eqx.is_inexact_array)
+        numbers = jax.tree.map(lambda x: jnp.where(x == 0, 1e-14, x), jax.lax.stop_gradient(numbers))
+        return eqx.combine(numbers, rest)

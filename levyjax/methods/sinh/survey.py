@@ -1,0 +1,79 @@
+"""A first look at a law, along the real and the imaginary direction, for each maturity."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from levyjax.methods.sinh.law import Law
+from levyjax.numerics.elementary import log
+from levyjax.numerics.fusion import stored
+from levyjax.numerics.reductions import least
+
+_BETWEEN_POLES = 1 / (1 + np.exp(-np.linspace(-3.5, 3.5, 8)))
+_FREQUENCIES = 48
+_TILT = 0.01
+
+
+def digits() -> float:
+    """Minus the natural logarithm of the working precision."""
+    return -math.log(jnp.finfo(float).eps)
+
+
+def highest_frequency() -> float:
+    """Beyond this, rounding has scrambled the phase, and a price's integrand no longer counts."""
+    return 0.03 * math.exp(digits())
+
+
+class Survey(NamedTuple):
+    """What a law looks like. Fields lead with the maturity's axes; the first three end in one of crossings."""
+
+    crossings: Array
+    """Real points, in increasing order, at which a contour might cross the axis."""
+    sides: np.ndarray
+    """For each: 0 left of the poles, 1 between them, 2 right of them."""
+    heights: Array
+    """The logarithm of the integrand there, at x = 0. At other x, add crossing · x."""
+    reach: Array
+    """The frequency at which the characteristic function has died out."""
+    pivot: Array
+    """The x at which the integrand does not oscillate there. Contours bend one way on each side of it."""
+
+
+def survey(law: Law, t: Array, resolution: int) -> Survey:
+    """Survey the law at maturities `t`, with `resolution` crossings on each side of the poles."""
+    pole, t = law.upper_pole, t[..., None]
+    sides = np.repeat([0, 1, 2], [resolution, len(_BETWEEN_POLES), resolution])
+    lower, upper = law.model.moment_bounds_at(t)
+    rungs = np.linspace(0, 1, resolution)
+    outside = _ladder(jnp.where(sides == 0, -lower, upper - pole), np.r_[rungs[::-1], _BETWEEN_POLES, rungs])
+    between = pole * np.pad(_BETWEEN_POLES, resolution)
+    crossings = stored(jnp.where(sides == 0, -outside, jnp.where(sides == 1, between, pole + outside)))
+
+    # One evaluation serves both directions, as compiling an exponent costs more than running it.
+    frequencies = np.geomspace(0.5, highest_frequency(), _FREQUENCIES)
+    tilted = pole / 2 + np.outer([1j - _TILT, 1j + _TILT], frequencies).ravel()
+    padded = jnp.pad(crossings, [(0, 0)] * (crossings.ndim - 1) + [(0, len(tilted))])
+    sizes = law.log_size(padded + np.pad(tilted, (len(sides), 0)), t)
+    on_axis, to_left, to_right = jnp.split(sizes, [len(sides), len(sides) + _FREQUENCIES], -1)
+
+    heights = on_axis - log(crossings * (crossings - pole) + 0j).real
+    alive = (to_left + to_right) / 2 + np.log(frequencies) > -1.25 * digits()
+    # The phase's slope along the imaginary direction is the size's slope across it, and sizes do not wrap.
+    delay = (to_left - to_right) * (0.5 / (_TILT * frequencies))
+    _, reach, pivot = least(jnp.where(alive, -frequencies, 0), jnp.asarray(frequencies), delay)
+    reach = reach * (frequencies[1] / frequencies[0])
+    heights, pivot = (
+        jnp.where(jnp.isfinite(heights), heights, jnp.inf),
+        jnp.where(jnp.isfinite(pivot), pivot, 0),
+    )
+    return Survey(crossings, sides, stored(heights), reach, pivot)
+
+
+def _ladder(room: Array, rungs: np.ndarray) -> Array:
+    """Distances in (0, room), spaced geometrically from both ends. The room may be infinite."""
+    room = jnp.clip(jnp.asarray(room, float), 1e-20, 1e7)
+    first, last = 0.03 * jnp.minimum(room, 1), jnp.minimum(2e3 * room, 1e7)
+    return first / (first / room + jnp.exp(jnp.log(first / last) * rungs))

@@ -1,0 +1,51 @@
+"""The transform of the integral of a square-root process, which Heston's variance and the CIR clock share.
+
+For dy = (inflow − decay·y) dt + xi·√y dW it is log E exp(w·∫y dt). A complex `decay` carries correlation.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from levyjax.numerics.elementary import exprel, logrel, reciprocal, sqrt
+from levyjax.numerics.fusion import stored
+from levyjax.pytrees import Real
+
+
+def integrated_transform(w: Array, t: Real, start: Real, inflow: Real, decay: Real, xi: Real) -> Array:
+    """The form whose logarithm never wraps (Albrecher and others, 2007), with xi² divided out so it may be 0."""
+    # With no decay and no noise the formula is 0/0, and this is its limit.
+    decay = decay + jnp.where((decay == 0) & (xi == 0), 1e-15, 0)
+    root = stored(sqrt(decay * decay - 2 * xi**2 * w))
+    # (decay − root)/xi², by whichever of its two forms does not cancel.
+    aligned = (decay * jnp.conj(root)).real >= 0
+    rate = jnp.where(aligned, 2 * w, decay - root) * reciprocal(jnp.where(aligned, decay + root, xi**2))
+    rate, duration = stored((rate, t * exprel(-root * t)))
+    z = 0.5 * xi**2 * rate * duration
+    return start * w * duration * reciprocal(1 + z) + inflow * rate * (t - duration * logrel(z))
+
+
+def is_finite(w: Array, t: Real, decay: Real, xi: Real) -> Array:
+    """Whether the transform at a real `w` has not exploded by time `t` (Andersen and Piterbarg, 2007)."""
+    square = decay * decay - 2 * xi**2 * w
+    root = jnp.sqrt(jnp.abs(square))
+    oscillating = root * t / 2 < jnp.arctan2(root, -decay)
+    return (w <= 0) | jnp.where(square < 0, oscillating, root + decay * jnp.tanh(root * t / 2) >= 0)
+
+
+def finite_interval(finite: Callable[[Array], Array], t: Real) -> tuple[Array, Array]:
+    """The interval around [0, 1] on which `finite(a)` holds, by bisection. `a` has a leading axis of 2."""
+    upper = np.array([False, True]).reshape(2, *[1] * jnp.ndim(t))
+
+    def point(log_distance: Array) -> Array:
+        return jnp.where(upper, 1 + jnp.exp(log_distance), -jnp.exp(log_distance))
+
+    def halve(step: Array, inside: Array) -> Array:
+        trial = inside + 28 * 0.5**step
+        return jnp.where(finite(point(trial)), trial, inside)
+
+    ends = point(jax.lax.fori_loop(0, 24, halve, jnp.full((2, *jnp.shape(t)), -35.0, float)))
+    return ends[0], ends[1]

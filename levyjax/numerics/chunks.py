@@ -1,0 +1,53 @@
+"""Elementwise work in bounded memory."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+
+def in_chunks(function: Callable[..., Any], limit: int, first: Array, *others: Array) -> Any:
+    """`function(first, *others)`, run on pieces in which `first` has about `limit` entries.
+
+    The arrays have one rank and broadcast together, and the function treats entries independently.
+    A piece takes every n-th entry, so that each device of a sharded array has its share of each piece.
+    """
+    if first.size <= limit:
+        return function(first, *others)
+    axis = max(range(first.ndim), key=first.shape.__getitem__)
+    length = first.shape[axis]
+    count = _piece_count(length, min(length, math.ceil(first.size / limit)))
+    arrays = (first, *others)
+
+    def split(array: Array) -> Array:
+        padding = [(0, -length % count if i == axis else 0) for i in range(array.ndim)]
+        padded = jnp.pad(array, padding, mode="edge")
+        return jnp.moveaxis(
+            padded.reshape(*array.shape[:axis], -1, count, *array.shape[axis + 1 :]), axis + 1, 0
+        )
+
+    def join(pieces: Array) -> Array:
+        whole = jnp.moveaxis(pieces, 0, axis + 1).reshape(
+            *pieces.shape[1 : axis + 1], -1, *pieces.shape[axis + 2 :]
+        )
+        return jax.lax.slice_in_dim(whole, 0, length, axis=axis)
+
+    # Reverse mode recomputes each piece, and so keeps the bound too.
+    @jax.checkpoint
+    def run(pieces: list[Array | None]) -> Any:
+        chosen = (array if piece is None else piece for array, piece in zip(arrays, pieces, strict=True))
+        return in_chunks(function, limit, *chosen)
+
+    return jax.tree.map(join, jax.lax.map(run, [split(a) if a.shape[axis] > 1 else None for a in arrays]))
+
+
+def _piece_count(length: int, least: int) -> int:
+    """A count of at least `least`; if possible, one whose pieces still divide among the devices."""
+    for devices in (jax.device_count(), 1):
+        for count in range(least, 4 * least):
+            if length % (count * devices) == 0:
+                return count
+    return least
