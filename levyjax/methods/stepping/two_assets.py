@@ -1,6 +1,7 @@
 """Early exercise and any payoff on two assets, by the stepping loop on a two-dimensional grid."""
 
 import functools
+import math
 from collections.abc import Callable
 
 import equinox as eqx
@@ -12,6 +13,7 @@ from jax import Array
 from levyjax.contracts.early_exercise import American, Bermudan
 from levyjax.market import Market
 from levyjax.methods.base import Estimate
+from levyjax.methods.stepping import american
 from levyjax.methods.stepping.loop import roll_back
 from levyjax.methods.stepping.plane import NUMERAIRES, Plane
 from levyjax.models.two_asset import TwoAssetModel
@@ -33,7 +35,7 @@ def estimate(
     model: TwoAssetModel, contract: Option, markets: Pair, points: int | None, steps: int | None
 ) -> Estimate:
     """Price each option by its own solve on `points`² nodes. An American is the limit from `steps` dates."""
-    size, dates = points or _POINTS, max(steps or _STEPS, 4)
+    size, dates = points or _POINTS, 16 * math.ceil((steps or _STEPS) / 16)
     if size > _MOST_POINTS:
         raise ValueError(
             f"points must be <= {_MOST_POINTS} for a grid of two assets to fit in memory, but is {size}"
@@ -100,23 +102,32 @@ class _Solver:
         self.generator = model.joint_exponent(u1, u2) + 1j * (slip[0] * u1 + slip[1] * u2) - markets[0].rate
 
     def limit(self, steps: int) -> tuple[Array, Array]:
-        """`held` extrapolated to continuous exercise, and what the extrapolation added."""
-        many, few = (
-            self.held(self.maturity * jnp.linspace(0, 1, count + 1), True) for count in (steps, steps // 2)
-        )
-        change = (many - few) * (steps // 2) / (steps - steps // 2)
-        return many + change, change
+        """Today's value, unexercised, in the limit of continuous exercise, and what the limit added."""
+
+        def bermudan(count: int) -> Array:
+            def quarter(values: Array, ends: Array) -> tuple[Array, None]:
+                return self._roll(values, self.maturity * jnp.linspace(*ends, count // 4 + 1), True), None
+
+            edges = american.dates(4)
+            ends = jnp.stack([edges[:-1], edges[1:]], axis=1)
+            return self._at_spots(jax.lax.scan(quarter, self._payoff(), ends, reverse=True)[0])
+
+        many, few = bermudan(steps), bermudan(steps // 2)
+        return 2 * many - few, many - few
 
     def held(self, times: Array, evenly_spaced: bool) -> Array:
         """Today's value if the option may be exercised at `times[1:]`, but not today."""
-        last = self._gain(times[-1])
-        values = last if self.option.payoff is not None else jnp.maximum(last, 0)
+        return self._at_spots(self._roll(self._payoff(), times, evenly_spaced))
 
+    def _roll(self, values: Array, times: Array, evenly_spaced: bool) -> Array:
         def on_date(values: Array, time: Array) -> tuple[Array, None]:
             return jnp.where(time > 0, jnp.maximum(values, self._gain(time)), values), None
 
-        values, _ = roll_back(values, times, self._transition, on_date, evenly_spaced=evenly_spaced)
-        return self._at_spots(values)
+        return roll_back(values, times, self._transition, on_date, evenly_spaced=evenly_spaced)[0]
+
+    def _payoff(self) -> Array:
+        gain = self._gain(self.maturity)
+        return gain if self.option.payoff is not None else jnp.maximum(gain, 0)
 
     def _gain(self, time: Array) -> Array:
         return self.option.gain(*(self.nodes * jnp.exp(self.speed * time)[:, None, None]))
