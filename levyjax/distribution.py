@@ -5,8 +5,9 @@ import numpy as np
 from jax import Array
 
 from levyjax.checks import FINITE, POSITIVE, Rule, all_hold, common_shape, enforce
-from levyjax.methods.sinh.inversion import Integral, invert
+from levyjax.methods.sinh.inversion import invert
 from levyjax.methods.sinh.law import Law
+from levyjax.methods.sinh.sums import Integral
 from levyjax.models.base import FourierModel
 from levyjax.pytrees import Real, as_real, compiled
 

@@ -48,38 +48,32 @@ def _greeks(model: Model, contract: Contract, market: Any, method: Method) -> tu
     pair = isinstance(market, tuple)
 
     # An entry depends on its own spot, maturity and rate alone, so one shift serves all entries.
-    def shifted(spot: Array, maturity: Array, rate: Array, parameters: Any) -> tuple[Array, Array]:
+    def shifted(spot: Array, maturity: Array, rate: Array, parameters: Any) -> tuple[Array, Any]:
         def move(asset: Market, spot: Array) -> Market:
             return eqx.tree_at(lambda m: (m.spot, m.rate), asset, (asset.spot + spot, asset.rate + rate))
 
         moved: Any = tuple(map(move, market, spot)) if pair else move(market, spot)
-        aged = contract.postponed(maturity)
-        result, valid = estimate(eqx.combine(parameters, rest), aged, moved, method)
-        return result.price, valid
+        result, valid = estimate(eqx.combine(parameters, rest), contract.postponed(maturity), moved, method)
+        return result.price, (result.price, valid)
 
-    zero, unmoved = jnp.zeros(()), jnp.zeros(len(market) if pair else ())
+    # Each level hands the one below on as auxiliary data, so the price is computed once and no
+    # mixed derivative at all.
+    def first_order(spot: Array) -> tuple[Array, Any]:
+        zero = jnp.zeros(())
+        slopes, (price, valid) = jax.jacfwd(shifted, (1, 2, 3), has_aux=True)(spot, zero, zero, parameters)
+        return price, (price, valid, slopes)
 
-    def in_spots(first: Array, second: Array) -> tuple[Array, Array, tuple[Array, Array]]:
-        def in_first(spot: Array) -> tuple[Array, tuple[Array, Array]]:
-            price, delta, valid = jax.jvp(
-                lambda s: shifted(s, zero, zero, parameters), (spot,), (first,), has_aux=True
-            )
-            return delta, (price, valid)
+    def with_delta(spot: Array) -> tuple[Array, Any]:
+        delta, others = jax.jacfwd(first_order, has_aux=True)(spot)
+        return delta, (delta, *others)
 
-        return jax.jvp(in_first, (unmoved,), (second,), has_aux=True)
-
-    if pair:
-        row = jax.vmap(in_spots, in_axes=(None, 0), out_axes=(None, 0, None))
-        matrix = jax.vmap(row, in_axes=(0, None), out_axes=(0, 0, None))
-        delta, gamma, (price, valid) = matrix(jnp.eye(len(market)), jnp.eye(len(market)))
-    else:
-        delta, gamma, (price, valid) = in_spots(jnp.ones(()), jnp.ones(()))
-    in_maturity, rho, in_model = jax.jacfwd(lambda rest: shifted(unmoved, *rest)[0])((zero, zero, parameters))
+    gamma, (delta, price, valid, slopes) = jax.jacfwd(with_delta, has_aux=True)(jnp.zeros(2 if pair else ()))
 
     def masked(value: Array) -> Array:
-        return jnp.where(
-            jnp.isnan(price).reshape(price.shape + (1,) * (value.ndim - price.ndim)), jnp.nan, value
-        )
+        missing = jnp.isnan(price).reshape(price.shape + (1,) * (value.ndim - price.ndim))
+        return jnp.where(missing, jnp.nan, value)
 
-    delta, gamma = (jnp.where(jnp.isnan(price), jnp.nan, value) for value in (delta, gamma))
-    return Greeks(price, delta, gamma, *jax.tree.map(masked, (-in_maturity, rho, in_model))), valid
+    delta, gamma, (in_maturity, rho, in_model) = jax.tree.map(masked, (delta, gamma, slopes))
+    if pair:
+        delta, gamma = jnp.moveaxis(delta, -1, 0), jnp.moveaxis(gamma, (-2, -1), (0, 1))
+    return Greeks(price, delta, gamma, -in_maturity, rho, in_model), valid

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from levyjax.numerics.fusion import stored
 from levyjax.numerics.polynomials import atan2, cos_turns, exp2, exp2_parts, inverse, log_near, sin_turns
 
 LOG2_E, TURNS = 1 / math.log(2), 1 / math.tau
@@ -111,7 +112,7 @@ def _box_cox_in_order(tangent: Array, value: Array, order: Array, z: Array) -> A
     second = _series_near_zero(
         w, lambda k: 1 / math.factorial(k + 2), lambda far: (order * value - far) * reciprocal(far) ** 2
     )
-    return tangent * (z * (value - z * second))
+    return tangent * stored(z * (value - z * second))
 
 
 box_cox.defjvps(_box_cox_in_order, lambda tangent, value, order, z: tangent * (1 + order * value))

@@ -16,7 +16,7 @@ from jax import Array, lax
 
 from levyjax.methods.sinh.law import Law
 from levyjax.methods.sinh.survey import Survey, digits, highest_frequency
-from levyjax.numerics.elementary import LOG2_E, TURNS
+from levyjax.numerics.elementary import LOG2_E, TURNS, reciprocal
 from levyjax.numerics.fusion import stored
 from levyjax.numerics.polynomials import cos_turns, exp2, sin_turns
 from levyjax.numerics.reductions import least, least_and_greatest
@@ -50,14 +50,15 @@ class Contour(NamedTuple):
         cosh, sinh = rising + falling, rising - falling
         return lax.complex(centre + across * cosh, along * sinh), lax.complex(along * cosh, -across * sinh)
 
-    def nodes(self, count: int) -> tuple[Array, Array]:
-        """Points and weights with (1/2πi)∫f ds ≈ Re Σ weight·f(point), for f real on the real axis."""
+    def nodes(self, count: int, poles: tuple[float, ...]) -> tuple[Array, Array]:
+        """Points and weights with (1/2πi)∫f/Π(s − pole) ds ≈ Re Σ weight·f(point), for f real on the real axis."""
         # If the nodes cannot cover the length at the wanted step, the far ones, which count least, spread out.
         even = jnp.clip(count * self.step, 0.6 * self.length, self.length)[..., None]
         stretch = self.length[..., None] - even
         fraction = np.arange(count) / count
         s, slope = self.at(even * fraction + stretch * fraction**7)
         trapezoid = np.where(fraction == 0, 0.5, 1) / (count * math.pi)
+        slope = slope * reciprocal(math.prod((s - pole for pole in poles), start=jnp.ones_like(s)))
         return s, slope * (even * trapezoid + stretch * (7 * trapezoid * fraction**6))
 
 

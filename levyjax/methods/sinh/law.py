@@ -9,6 +9,13 @@ from levyjax.models.base import FourierModel
 from levyjax.models.levy import LevyModel
 from levyjax.numerics.fusion import stored
 
+SHORTEST = 1e-10
+
+
+def design_time(t: Array) -> Array:
+    """The maturity that a contour is made for. At zero it must still suit the derivative in maturity."""
+    return jax.lax.stop_gradient(jnp.where(t > 0, t, SHORTEST))
+
 
 class Law(eqx.Module):
     """The law of X = log(S_t/F_t) if `of_returns`, or else of the model's own X_t, in terms of s = iu."""

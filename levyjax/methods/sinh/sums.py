@@ -9,7 +9,17 @@ from jax import Array, lax
 
 Terms = Callable[[slice], Array]
 
-FOLDS = 4
+# Terms in memory at once: few enough to stay in a CPU's cache, and enough to fill a GPU.
+WORKING_SET = 2**20
+_FOLDS = 4
+
+
+class Integral(NamedTuple):
+    """The integral along a contour that meets the real axis at `crossing`, and its estimated error."""
+
+    value: Array
+    error: Array
+    crossing: Array
 
 
 class Sums(NamedTuple):
@@ -20,37 +30,41 @@ class Sums(NamedTuple):
     absolute: Array
     tail: Array
 
-    def error(self, conditioning: Array) -> Array:
-        """An estimate of the absolute error. Rounding errors are `conditioning` units in each term."""
+    def integral(self, x: Array, crossing: Array, cumulant: Array) -> Integral:
+        """The sum with an estimate of its error, given the cumulant function's value at the crossing."""
         # The alternating sum is the error at twice the step, and halving the step squares the relative error.
         coarse = jnp.abs(self.alternating)
         discretisation = coarse * jnp.where(coarse < jnp.abs(self.plain), coarse / jnp.abs(self.plain), 1)
-        return discretisation + self.tail + jnp.finfo(float).eps * conditioning * self.absolute
+        conditioning = 8 + jnp.abs(crossing) * (1 + jnp.abs(x)) + jnp.abs(cumulant)
+        rounding = jnp.finfo(float).eps * conditioning * self.absolute
+        return Integral(self.plain, discretisation + self.tail + rounding, crossing)
 
 
-def add_up(terms: Terms, count: int) -> Sums:
-    """The sums of `terms(nodes)`, which gives a slice of the `count` nodes along its last axis."""
-    plain, alternating = lax.platform_dependent(
-        cpu=lambda: folded_sums(terms, count), default=lambda: fused_sums(terms, count)
+def judged(total: Array, terms: Array) -> Sums:
+    """The total of the terms, with the sums that tell its error. The compiler drops those if none is asked for."""
+    sizes = jnp.abs(terms)
+    return Sums(
+        total,
+        (terms * (-1.0) ** np.arange(terms.shape[-1])).sum(-1),
+        sizes.sum(-1),
+        4 * sizes[..., -2:].sum(-1),
     )
-    sizes = jnp.abs(terms(slice(count)))
-    return Sums(plain, alternating, sizes.sum(-1), 4 * sizes[..., -2:].sum(-1))
 
 
-def _signs(count: int) -> np.ndarray:
-    return (-1.0) ** np.arange(count)
+def add_up(terms: Terms, count: int) -> Array:
+    """The sum of `terms(nodes)`, which gives a slice of the `count` nodes along its last axis."""
+    return lax.platform_dependent(
+        cpu=lambda: folded_sum(terms, count), default=lambda: fused_sum(terms, count)
+    )
 
 
-def fused_sums(terms: Terms, count: int) -> tuple[Array, Array]:
+def fused_sum(terms: Terms, count: int) -> Array:
     """One reduction, which a GPU fuses with the terms so that they never reach memory."""
-    every = terms(slice(count))
-    return every.sum(-1), (every * _signs(count)).sum(-1)
+    return terms(slice(count)).sum(-1)
 
 
-def folded_sums(terms: Terms, count: int) -> tuple[Array, Array]:
+def folded_sum(terms: Terms, count: int) -> Array:
     """For CPUs, where XLA vectorises elementwise work and matrix products but not fused reductions."""
-    width = count // FOLDS
-    folded = sum(terms(slice(start, start + width)) for start in range(0, count, width))
-    return jnp.dot(folded, np.ones(width), precision="highest"), jnp.dot(
-        folded, _signs(width), precision="highest"
-    )
+    width = count // _FOLDS
+    first, *others = (terms(slice(start, start + width)) for start in range(0, count, width))
+    return jnp.dot(sum(others, first), np.ones(width), precision="highest")

@@ -1,0 +1,29 @@
+"""A contour for each option."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from levyjax.methods.sinh.contours import contour_for_point
+from levyjax.methods.sinh.law import Law, design_time
+from levyjax.methods.sinh.sums import Integral, judged
+from levyjax.methods.sinh.survey import digits, survey
+from levyjax.numerics.elementary import exp, expm1
+from levyjax.numerics.fusion import stored
+
+
+def by_option(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int) -> Integral:
+    """The integrals, each to the working precision however small it is."""
+    fixed, when = law.for_design(), design_time(t)
+    contour = contour_for_point(fixed, when, survey(fixed, when, 256), lax.stop_gradient(x))
+    s, weights = contour.nodes(count, poles)
+    cumulant, crossing = law.cumulant(s, t[..., None]), contour.crossing
+
+    # Far out of the money and near expiry, exp(κ) is nearly 1, whose own integral is zero but drowns
+    # the rest in rounding. It is left out wherever the contour is long enough to show that.
+    outside_poles = jnp.where(x > 0, crossing < 0, crossing > law.upper_pole)
+    decayed = (s[..., -1].real - crossing) * x < -digits()
+    near_one = (jnp.abs(cumulant[..., 0].real) < 1) & (cumulant[..., -1].real < 10)
+    subtract = stored(outside_poles & decayed & near_one)[..., None]
+    factor = jnp.where(subtract, expm1(jnp.where(subtract, cumulant, 0)), 1)
+    terms = stored((weights * factor * exp(s * x[..., None] + jnp.where(subtract, 0, cumulant))).real)
+    return judged(terms.sum(-1), terms).integral(x, crossing, cumulant[..., 0].real)

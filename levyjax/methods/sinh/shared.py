@@ -1,0 +1,107 @@
+"""Contours that many options share.
+
+The x axis is cut into three cells, at zero and at the law's pivot, and each cell gets a contour.
+They depend on the model and the maturity but not on the strikes, so options stay independent.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from levyjax.methods.sinh.contours import Contour, contours_for_cells
+from levyjax.methods.sinh.law import SHORTEST, Law, design_time
+from levyjax.methods.sinh.sums import WORKING_SET, Integral, Sums
+from levyjax.methods.sinh.survey import digits, survey
+from levyjax.methods.sinh.tables import Exponent, look_up, tabulated_sums
+from levyjax.numerics.chunks import in_chunks
+from levyjax.numerics.elementary import expm1, log
+from levyjax.numerics.fusion import stored
+from levyjax.numerics.reductions import least_and_greatest
+
+_RUNGS = np.geomspace(SHORTEST, 100, 64)
+# What stays of a subtracted atom, so that the remainder always has a logarithm.
+_LEFT_OVER = 1e-5
+
+
+def by_maturity(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int) -> Integral:
+    """The integrals, with three contours for each entry of `t`."""
+    pivot, contours = _cells(law, t)
+    s, weights = contours.nodes(count, poles)
+    cumulant = law.cumulant(s, t[..., None, None])
+
+    # Near expiry a law of finite variation is nearly an atom at the pivot. The atom's integral is
+    # known, and without it the terms and their errors are as small as the price.
+    atom = -s * pivot[..., None, None]
+    rest = cumulant - atom
+    right_of_pivot = np.arange(3) > (pivot[..., None] > 0)
+    decays = jnp.where(right_of_pivot, contours.across <= 0, contours.across >= 0)
+    subtract = stored(decays & (jnp.abs(rest[..., 0].real) < 1) & (jnp.abs(rest[..., -1].real) < 3))
+    where = subtract[..., None]
+    factor = jnp.where(where, expm1(jnp.where(where, rest, 0)) + _LEFT_OVER, 1)
+    constant = jnp.where(where, atom, cumulant) + log(stored(weights * factor))
+
+    row = 3 * np.arange(t.size, dtype=np.int32).reshape(t.shape) + _cell_of(x, pivot)
+    crossing, size, subtracted = (
+        look_up(field.ravel(), row) for field in (contours.crossing, cumulant[..., 0].real, subtract)
+    )
+    value, error, _ = _tabulated(constant, (s,), (x,), row).integral(x, crossing, size)
+    known = _integral_of_atom(poles, jnp.where(subtracted, x - pivot, 0), crossing)
+    known = jnp.where(subtracted, (1 - _LEFT_OVER) * known, 0)
+    return Integral(value + known, error + jnp.finfo(float).eps * (known != 0), crossing)
+
+
+def by_rung(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int) -> Integral:
+    """The integrals for a long flat list. Each option borrows the contours of a fixed maturity just below its own.
+
+    With κ proportional to t that only scales the exponent a little, and it costs no more than a grid.
+    """
+    rungs = jnp.asarray(_RUNGS)
+    pivot, contours = _cells(law, rungs)
+    s, weights = contours.nodes(count, poles)
+    exponent, when = law.cumulant(s, jnp.ones(())), design_time(t)
+    height = jnp.log(when / _RUNGS[0]) / math.log(_RUNGS[1] / _RUNGS[0])
+    rung = jnp.clip(height, 0, len(_RUNGS) - 1).astype(jnp.int32)
+    row = 3 * rung + _cell_of(x, when * look_up(pivot / rungs, rung))
+    crossing, size = (look_up(field.ravel(), row) for field in (contours.crossing, exponent[..., 0].real))
+    return _tabulated(log(weights), (s, exponent), (x, t), row).integral(x, crossing, t * size)
+
+
+def _cells(law: Law, t: Array) -> tuple[Array, Contour]:
+    """The pivot at each maturity, and the contours of its cells."""
+    fixed, when = law.for_design(), design_time(t)
+    view, floor = survey(fixed, when, 80), -1.1 * digits()
+    # Chernoff's bound says where prices fall below the floor, and so how far the outer cells matter.
+    beyond_pole = view.crossings - law.upper_pole
+    bounds = (floor - view.heights) / beyond_pole
+    high, low = least_and_greatest(
+        jnp.where(beyond_pole < 0, bounds, jnp.inf), jnp.where(beyond_pole > 0, bounds, -jnp.inf)
+    )
+    first, second = jnp.minimum(view.pivot, 0), jnp.maximum(view.pivot, 0)
+    edges = stored(jnp.stack([jnp.minimum(low, first), first, second, jnp.maximum(high, second)], -1))
+    return view.pivot, contours_for_cells(fixed, when, view, edges, floor)
+
+
+def _cell_of(x: Array, pivot: Array) -> Array:
+    return (x > 0).astype(jnp.int32) + (x > pivot)
+
+
+def _integral_of_atom(poles: tuple[float, ...], x: Array, crossing: Array) -> Array:
+    """The integral with κ = 0: the residues on the side towards which exp(sx) decays."""
+    total = jnp.zeros_like(x)
+    for pole in poles:
+        residue = jnp.exp(pole * x) / math.prod(pole - other for other in poles if other != pole)
+        total += jnp.where(x > 0, 1.0 * (pole < crossing), -1.0 * (pole > crossing)) * residue
+    return total
+
+
+def _tabulated(constant: Array, slopes: tuple[Array, ...], numbers: tuple[Array, ...], row: Array) -> Sums:
+    count = constant.shape[-1]
+    constant, slopes = jax.tree.map(lambda table: table.reshape(-1, count), (stored(constant), slopes))
+
+    def add(row: Array, *numbers: Array) -> Sums:
+        return tabulated_sums(Exponent(constant, slopes, numbers, row))
+
+    return in_chunks(add, WORKING_SET // count, *stored((row, *numbers)))
