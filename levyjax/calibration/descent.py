@@ -64,13 +64,10 @@ def _damped_step(point: Point, damping: Array) -> tuple[Array, Array]:
     moving = (jnp.abs(point.z) < reach(point.z)) | (point.z * point.gradient > 0)
     gradient = jnp.where(moving, point.gradient, 0.0)
     curvature = jnp.where(moving[:, None] & moving, point.curvature, 0.0)
-    # Adding |gradient| keeps a parameter that has lost its effect from flying off (Coleman and Li, 1996).
-    ridge = damping * jnp.diag(curvature) + _PULL * jnp.abs(gradient) + 1e-3 * _tolerance(point)
+    # Adding |gradient| keeps a parameter that has lost its effect from flying off.
+    ridge = damping * jnp.diag(curvature) + 0.02 * jnp.abs(gradient) + 1e-3 * _tolerance(point)
     step = -jax.scipy.linalg.solve(curvature + jnp.diag(ridge), gradient, assume_a="pos")
     return step, -jnp.sum(step * (2 * gradient + jnp.sum(curvature * step, axis=1)))
-
-
-_PULL = 0.2
 
 
 def _stop(point: Point, finished: Array, settled: Array) -> Array:

@@ -24,7 +24,8 @@ def fit_of(problem: Problem, solution: Solution, quotes: Quotes) -> Fit:
     point, stop = solution.run.point, Stop(int(solution.run.stop))
     if stop == Stop.NO_START:
         explain_unpriceable(problem.model, problem.starts[0])
-    vol, price, error = (np.asarray(part, dtype=float).ravel()[places_of(quotes)] for part in point.residuals)
+    places = places_of(quotes)
+    vol, price, error = (np.asarray(part, dtype=float).ravel()[places] for part in point.residuals)
     values = np.where(problem.free, solution.parameters, problem.starts[0]).astype(float)
     model = with_parameters(problem.model, values)
     names = np.array(list(parameters_of(model)))

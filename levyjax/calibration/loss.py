@@ -66,7 +66,8 @@ def weights_of(quotes: Quotes, weights: Real, objective: str) -> np.ndarray:
         if weights not in ("equal", "spread", "bid-ask"):
             raise ValueError(f"weights must be 'equal', 'spread' or one number a quote, but is {weights!r}")
         weights = None if weights == "equal" else _spread_weights(quotes, objective)
-    weights = np.ones(len(quotes)) if weights is None else np.asarray(as_real(weights, "weights")).ravel()
+    weights = np.ravel(np.ones(len(quotes)) if weights is None else weights)
+    weights = weights.astype(float) if weights.dtype == bool else as_real(weights, "weights")
     if weights.size != len(quotes):
         raise ValueError(
             f"weights must have one entry for each of {len(quotes)} quotes, but has {weights.size}"

@@ -38,6 +38,7 @@ def _listed(values: Iterable[object]) -> str:
 def one_underlying(rows: pd.DataFrame, wanted: str | None) -> tuple[pd.DataFrame, str]:
     """The rows of the only underlying, or of the wanted underlying or series, and its name."""
     series = rows["root"].where(rows["root"] != "", rows["underlying"].str.lstrip("^$_"))
+    series = series.map({name: "".join(filter(str.isprintable, name)) for name in set(series)})
     roots = set(series) - {""}
     owner = series.map({root: underlying_of(root, roots) for root in roots})
     present = set(owner.dropna())

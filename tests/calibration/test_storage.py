@@ -1,0 +1,87 @@
+import dataclasses
+import json
+import os
+
+import numpy as np
+import pytest
+
+import levyjax as lj
+from tests.reference import DATA
+
+SAMPLE = DATA / "fit_version_1.json"
+
+
+class Brownian(lj.LevyModel):
+    sigma: float
+
+    def exponent(self, u):
+        return -0.5 * (self.sigma * u) ** 2
+
+    def moment_bounds(self):
+        return -np.inf, np.inf
+
+
+def with_model(model):
+    return dataclasses.replace(lj.load_fit(SAMPLE), model=model)
+
+
+def test_version_1_still_loads_and_is_what_is_written(tmp_path):
+    fit, saved = lj.load_fit(SAMPLE), json.loads(SAMPLE.read_text())
+    assert isinstance(fit.model, lj.CGMY) and fit.parameters == saved["model"]["parameters"]
+    assert (fit.model.Y, fit.fixed, len(fit.quotes), fit.converged) == (0.5, ("Y",), 6, True)
+    assert fit.rmse_vol == pytest.approx(saved["rmse_vol"], rel=1e-14)
+    lj.save_fit(fit, tmp_path / "fit.json")
+    assert json.loads((tmp_path / "fit.json").read_text()).keys() == saved.keys()
+    np.testing.assert_array_equal(lj.load_fit(tmp_path / "fit.json").quotes.price, saved["quotes"]["price"])
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lj.BlackScholes(0.1) + lj.VarianceGamma(0.2, 1 / 3, -0.1),
+        lj.RegimeSwitching([lj.BlackScholes(0.1), lj.NIG(10, -4, 0.4)], [[-1, 1], [4, -4]], [0.25, 0.75]),
+        lj.MeanReverting(lj.Kou(0.1, 1, 0.4, 10, 5), speed=0.5, level=100),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_composite_models_and_odd_numbers_round_trip(tmp_path, model):
+    lj.save_fit(
+        dataclasses.replace(with_model(model), standard_errors={"a": np.inf, "b": np.nan}), tmp_path / "f"
+    )
+    fit = lj.load_fit(tmp_path / "f")
+    assert repr(fit.model) == repr(model)
+    np.testing.assert_equal(fit.standard_errors, {"a": np.inf, "b": np.nan})
+
+
+def test_a_users_class_must_be_offered(tmp_path):
+    lj.save_fit(with_model(Brownian(0.25)), tmp_path / "f")
+    assert lj.load_fit(tmp_path / "f", models=[Brownian]).model.sigma == 0.25
+    with pytest.raises(ValueError, match="'Brownian' is not built in"):
+        lj.load_fit(tmp_path / "f")
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "f").write_text("old")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        lj.save_fit(lj.load_fit(SAMPLE), tmp_path / "f")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2', "version 2"),
+        ("levyjax-fit", "other", "not a saved fit"),
+        ('"steps"', "", "not valid JSON"),
+        ('"steps"', '"paces"', "no 'steps'"),
+        ('"Y": 0.5', '"Y": 2.5', "Y must be"),
+    ],
+)
+def test_damaged_files(tmp_path, old, new, message):
+    (tmp_path / "f").write_text(SAMPLE.read_text().replace(old, new))
+    with pytest.raises(ValueError, match=message):
+        lj.load_fit(tmp_path / "f")
