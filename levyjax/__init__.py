@@ -13,6 +13,7 @@ from levyjax.contracts.early_exercise import American, Bermudan
 from levyjax.contracts.european import Digital, European
 from levyjax.contracts.spread import Spread
 from levyjax.distribution import cdf, density
+from levyjax.exercise import ExerciseBoundary, exercise_boundary
 from levyjax.greeks import Greeks, greeks
 from levyjax.market import Market
 from levyjax.methods.along_cut.method import AlongCut
@@ -52,6 +53,7 @@ __all__ = [
     "CarrMadan",
     "Digital",
     "European",
+    "ExerciseBoundary",
     "FactorModel",
     "Fit",
     "FourierStepping",
@@ -84,6 +86,7 @@ __all__ = [
     "calibration_loss",
     "cdf",
     "density",
+    "exercise_boundary",
     "greeks",
     "implied_vol",
     "implied_vol_status",

@@ -14,6 +14,8 @@ from levyjax.checks import Rule
 from levyjax.contracts.base import Contract
 from levyjax.pytrees import Real, as_real
 
+_MOST_DATES = 2**20
+
 
 @jax.tree_util.register_static
 class Count(int):
@@ -24,6 +26,8 @@ def _as_dates(value: Any, field: str) -> Any:
     if np.isscalar(value) or getattr(value, "ndim", None) == 0:
         if isinstance(value, jax.core.Tracer) or np.asarray(value).dtype.kind not in "iu" or value < 1:
             raise ValueError(f"{field} must be a fixed count >= 1 or a list of times, but is {value!r:.60}")
+        if value > _MOST_DATES:
+            raise ValueError(f"{field} must be at most {_MOST_DATES} to fit in memory, but is {value}")
         return Count(value)
     times = as_real(value, field)
     if times.ndim != 1 or not times.size:

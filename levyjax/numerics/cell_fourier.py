@@ -18,6 +18,7 @@ from jax import Array
 
 from levyjax.numerics.cells import TERMS, Grid
 from levyjax.numerics.elementary import exp
+from levyjax.numerics.fusion import stored
 
 _ALIASES = 8  # Periods of the FFT's frequencies that are kept.
 _TAIL_NODES = 64
@@ -34,8 +35,7 @@ class _Tables(NamedTuple):
 
 def frequencies(grid: Grid) -> Array:
     """The complex frequencies at which a multiplier is wanted."""
-    tables = _tables(grid.cells)
-    return np.concatenate([tables.angles.ravel(), tables.tail_angles]) * (1 / grid.width) - 1j * grid.tilt
+    return _angles(grid.cells) * (1 / grid.width) - 1j * grid.tilt
 
 
 def symbol(multiplier: Array, cells: int) -> Array:
@@ -82,7 +82,22 @@ def convolve_at(values: Array, multiplier: Array, grid: Grid, x: Array) -> Array
     return jax.lax.map(at, x, batch_size=max(2**20 // grid.cells, 1))
 
 
+def smooth_at(values: Array, grid: Grid, x: Array) -> Array:
+    """A function at the points `x`, with the jumps between cells filtered out.
+
+    The filter is flat to twelfth order, and its reach is under two cells.
+    """
+    square = (_angles(grid.cells) / 4) ** 2
+    flat = np.exp(-square) * sum(square**k / math.factorial(k) for k in range(6))
+    return convolve_at(values[None], jnp.asarray(flat[None]), grid, x)
+
+
+def _angles(cells: int) -> np.ndarray:
+    return np.append(_tables(cells).angles, _tables(cells).tail_angles)
+
+
 def _split(multiplier: Array, tables: _Tables) -> tuple[Array, Array]:
+    multiplier = stored(multiplier)
     body, tail = multiplier[..., :-_TAIL_NODES], multiplier[..., -_TAIL_NODES:]
     return body.reshape(body.shape[:-1] + tables.angles.shape), tail
 

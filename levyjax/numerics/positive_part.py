@@ -6,7 +6,7 @@ from jax import Array
 
 from levyjax.numerics.cells import TERMS, evaluate, from_moments, monomials, rows
 
-_NEWTON_STEPS = 2
+_ROOT_STEPS = 2
 
 
 @jax.custom_jvp
@@ -22,21 +22,27 @@ def _positive_part_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[A
     return _restricted(primals[0], moments), _restricted(tangents[0], moments)
 
 
-def crossings(values: Array) -> tuple[Array, Array]:
+def positive_share(values: Array) -> Array:
+    """The fraction of each cell on which f is positive."""
+    return _moments_where_positive(values)[0][..., 0, :]
+
+
+def _crossings(values: Array) -> tuple[Array, Array]:
     """Three coordinates in each cell, and whether f crosses zero there upwards (1), downwards (−1) or not.
 
     Near an exercise boundary a cubic does cross three times, and missing a crossing costs digits.
     """
-    _, linear, square, cube = monomials(values)
-    low, high = _monotone_pieces(*jax.lax.stop_gradient((linear, 2 * square, 3 * cube)))
-    at_low, at_high = evaluate(values, low), evaluate(values, high)
-    direction = 1.0 * (at_high > 0) - (at_low > 0)
-    root = low + (high - low) * at_low / jnp.where(direction != 0, at_low - at_high, jnp.inf)
-    for _ in range(_NEWTON_STEPS):
-        root = jnp.clip(jax.lax.stop_gradient(root), low, high)
-        value, slope = evaluate(values, root), linear + root * (2 * square + 3 * root * cube)
-        usable = jnp.abs(value) + 1e-15 < (high - low) * jnp.abs(slope)
-        root -= jnp.where(usable, value, 0.0) / jnp.where(usable, slope, 1.0)
+    _, linear, square, cube = monomials(jax.lax.stop_gradient(values))
+    low, high = _monotone_pieces(linear, 2 * square, 3 * cube)
+    direction = 1.0 * (evaluate(values, high) > 0) - (evaluate(values, low) > 0)
+    root = (low + high) / 2
+    # Each step solves the local parabola. Newton's line would stall beside a turning point.
+    for _ in range(_ROOT_STEPS):
+        root = jax.lax.stop_gradient(root)
+        value, bend = evaluate(values, root), square + 3 * root * cube
+        slope = jnp.abs(linear + root * (square + bend))
+        spread = jnp.sqrt(jnp.maximum(slope**2 - 4 * bend * jax.lax.stop_gradient(value), 0.0))
+        root = jnp.clip(root - 2 * direction * value / (slope + spread + 1e-15), low, high)
     return root, direction
 
 
@@ -55,7 +61,7 @@ def _monotone_pieces(constant: Array, linear: Array, square: Array) -> tuple[Arr
 
 def _moments_where_positive(values: Array) -> list[Array]:
     """Half the integrals of 1, t, ..., t⁶ over the part of each cell where f is positive."""
-    roots, directions = crossings(values)
+    roots, directions = _crossings(values)
     right = 1.0 * (evaluate(values, 1.0) > 0)
     left = right - sum(rows(directions))
     return [

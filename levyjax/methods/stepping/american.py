@@ -1,5 +1,6 @@
 """American options, as the limit of Bermudans whose dates double in number."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -27,7 +28,13 @@ _BLOCKS = (4, 8, 16, 32)
 def solve(dynamics: Dynamics, contract: American, grid: Grid, x: Array, steps: int) -> Array:
     """The value at log spots `x` if the option is not exercised today."""
     values, _ = bermudans(dynamics, contract, grid, steps)
-    return dynamics.read(grid, extrapolate(values, _ORDERS), x)
+    limit, finest = jax.vmap(lambda v: dynamics.read(grid, v, x))(
+        jnp.stack([extrapolate(values, _ORDERS), values[-1]])
+    )
+    # Where exercise is right, the limit is the payoff plus noise. The finest Bermudan is clearly
+    # below it, and leaves the price, and so the Greeks, exactly those of the payoff.
+    paid = contract.paid(jnp.exp(x))
+    return jnp.where((finest < paid) & (limit - paid < 0.05 * (paid - finest)), finest, limit)
 
 
 def bermudans(
@@ -35,39 +42,39 @@ def bermudans(
     contract: American,
     grid: Grid,
     steps: int,
-    observe: Callable[[Array], Any] = lambda values: None,
-) -> tuple[Array, list[Any]]:
+    observe: Callable[[Array], Array | None] = lambda values: None,
+) -> tuple[Array, list[Array]]:
     """Today's values, unexercised, with an eighth, a quarter, half and all of `steps` dates.
 
     Each comes with what `observe` notes of the values before exercise, at its `dates`. All four run
     in one loop over blocks of equal steps, which compiles once.
     """
     exercise = event(contract, grid)
-    paid = jnp.stack([payoff(contract, grid)] * len(dynamics.probabilities()))
+    paid = dynamics.in_each_regime(payoff(contract, grid))
     per_block = math.ceil(steps / _BLOCKS[-1])
 
     @jax.checkpoint
-    def one_block(values: Array, ends: Array) -> tuple[Array, tuple[Array, Any]]:
-        values, notes = roll_back(
+    def one_block(values: Array, ends: Array) -> tuple[Array, Any]:
+        return roll_back(
             jnp.where(ends[1] == 1, paid, values),
-            contract.maturity * jnp.linspace(*ends, per_block + 1),
+            contract.maturity * jnp.linspace(ends[0], ends[1], per_block + 1),
             lambda length: dynamics.transition(grid, length),
             lambda values, time: (jnp.where(time > 0, exercise(values), values), observe(values)),
             evenly_spaced=True,
         )
-        return values, notes
 
-    def keep(state: tuple[Array, Array], block: tuple[Array, Array]) -> tuple[tuple[Array, Array], Any]:
+    def keep_last(state: tuple[Array, Array], block: tuple[Array, Array]) -> tuple[tuple[Array, Array], Any]:
         (values, kept), (ends, level) = state, block
         values, notes = one_block(values, ends)
         return (values, kept.at[level].set(values)), notes
 
-    edges = [dates(count) for count in _BLOCKS]
-    ends = np.concatenate([np.stack([edge[:-1], edge[1:]], axis=1) for edge in edges])
+    ends = np.concatenate([list(itertools.pairwise(dates(count))) for count in _BLOCKS])
     levels = np.repeat(np.arange(len(_BLOCKS)), _BLOCKS)
     start = paid, jnp.stack([paid] * len(_BLOCKS))
-    (_, kept), notes = jax.lax.scan(keep, start, (jnp.asarray(ends), levels), reverse=True)
-    return kept, [jax.tree.map(lambda n: jnp.concatenate(n[levels == level]), notes) for level in range(4)]  # noqa: B023
+    (_, kept), notes = jax.lax.scan(keep_last, start, (jnp.asarray(ends), levels), reverse=True)
+    if notes is None:
+        return kept, []
+    return kept, [part.reshape(-1, *part.shape[2:]) for part in jnp.split(notes, np.cumsum(_BLOCKS[:-1]))]
 
 
 def dates(count: int) -> np.ndarray:

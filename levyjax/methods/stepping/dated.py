@@ -1,6 +1,6 @@
 """Contracts with dates of their own: Bermudan and barrier options."""
 
-import dataclasses
+import math
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ from jax import Array
 from levyjax.contracts.barrier import Barrier
 from levyjax.contracts.path_dependent import Dated
 from levyjax.methods.stepping.book import replaced
-from levyjax.methods.stepping.dynamics import Dynamics
+from levyjax.methods.stepping.dynamics import Dynamics, Step
 from levyjax.methods.stepping.events import event, payoff, rebates
 from levyjax.methods.stepping.loop import roll_back
 from levyjax.numerics.cells import TERMS, Grid
@@ -20,28 +20,31 @@ def solve(dynamics: Dynamics, contract: Dated, grid: Grid, x: Array, steps: int)
 
     A barrier option may instead have one spot and a strip of strikes.
     """
-    times, on_date = schedule(contract), event(contract, grid)
+    times, on_date = _schedule(contract), event(contract, grid)
     if not dynamics.exact:
         times = jnp.pad(times, (1, 0))
-        share = 1 if contract.evenly_spaced else 4
-        dynamics = dataclasses.replace(dynamics, substeps=min(-(-share * steps // (len(times) - 1)), steps))
+        # Dates of the user's own may leave long gaps.
+        intervals = len(times) - 1 if contract.evenly_spaced else min(len(times) - 1, 2 + len(times) // 8)
+        dynamics = dynamics.in_substeps(math.ceil(steps / intervals))
+
+    def transition(length: Array) -> Step:
+        # With the same length as the last step, the multiplier is computed once for both.
+        return dynamics.transition(grid, times[0] if contract.evenly_spaced and dynamics.exact else length)
 
     def value(paid: Array) -> Array:
         if isinstance(contract, Barrier):
             paid += rebates(contract)[1] * grid.hold(jnp.ones_like)
             paid = on_date(paid) if contract.evenly_spaced else paid
         values, _ = roll_back(
-            jnp.stack([paid] * len(dynamics.probabilities())),
+            dynamics.in_each_regime(paid),
             times,
-            lambda length: dynamics.transition(grid, length),
+            transition,
             lambda values, time: (jnp.where(time > 0, on_date(values), values), None),
             evenly_spaced=contract.evenly_spaced,
         )
-        return (
-            dynamics.last_step(grid, values, times[0], x)
-            if dynamics.exact
-            else dynamics.read(grid, values, x)
-        )
+        if dynamics.exact:
+            return dynamics.last_step(grid, values, times[0], x)
+        return dynamics.read(grid, values, x)
 
     if not jnp.ndim(contract.strike):
         return value(payoff(contract, grid))
@@ -55,7 +58,7 @@ def solve(dynamics: Dynamics, contract: Dated, grid: Grid, x: Array, steps: int)
     return unpaid + jax.lax.map(at_strike, contract.strike, batch_size=max(2**16 // grid.cells, 1))
 
 
-def schedule(contract: Dated) -> Array:
+def _schedule(contract: Dated) -> Array:
     """The dates after today, then maturity. Steps of no length keep their number fixed."""
     times = contract.times()
     if contract.evenly_spaced:

@@ -2,14 +2,14 @@
 
 import abc
 from collections.abc import Callable
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
 from levyjax.market import Market
-from levyjax.numerics.cell_fourier import convolve, convolve_at, frequencies, symbol
+from levyjax.numerics.cell_fourier import convolve, convolve_at, frequencies, smooth_at, symbol
 from levyjax.numerics.cells import Grid
 from levyjax.numerics.elementary import expm1
 from levyjax.pytrees import Real
@@ -39,11 +39,19 @@ class Dynamics(eqx.Module):
         """The probability of each regime today."""
         return jnp.ones(1)
 
+    def in_each_regime(self, values: Array) -> Array:
+        """The same values whatever the regime."""
+        return jnp.broadcast_to(values, (len(self.probabilities()), *values.shape))
+
+    def in_substeps(self, count: int) -> Self:
+        """The dynamics with each step split in `count`, if that makes it more exact."""
+        return self
+
     def memory(self, duration: Array) -> Array:
         """The time over which the Lévy process would spread as far as the log price does in `duration`."""
         return duration
 
-    def range(self, low: Array, high: Array, reach: Array, duration: Array) -> tuple[Array, Array]:
+    def span(self, low: Array, high: Array, reach: Array, duration: Array) -> tuple[Array, Array]:
         """Where log prices between `low` and `high` get to, if the Lévy process keeps within `reach`."""
         return low - reach[0], high + reach[1]
 
@@ -70,8 +78,7 @@ class Dynamics(eqx.Module):
 
     def read(self, grid: Grid, values: Array, x: Array) -> Array:
         """Today's `values` at the log prices `x`."""
-        multiplier = self.probabilities()[:, None] * jnp.ones(frequencies(grid).shape)
-        return convolve_at(values, multiplier, grid, x)
+        return smooth_at((self.probabilities()[:, None, None] * values).sum(0), grid, x)
 
     def _carry(self, u: Array) -> Array:
         return 1j * u * (self.market.rate - self.market.dividend)

@@ -22,7 +22,7 @@ def log_level(level: Array | None, default: float = -FAR) -> Array:
     return jnp.where(usable, jnp.log(jnp.where(usable, level, 1.0)), jnp.where(level > 0, FAR, -FAR))
 
 
-def corridor(contract: PathDependent) -> tuple[Array, Array]:
+def barriers(contract: PathDependent) -> tuple[Array, Array]:
     """The log prices between which the contract stays alive."""
     lower, upper = (contract.lower, contract.upper) if isinstance(contract, Barrier) else (None, None)
     return log_level(lower, -FAR), log_level(upper, FAR)
@@ -55,7 +55,7 @@ def payoff(contract: PathDependent, grid: Grid) -> Array:
 def event(contract: PathDependent, grid: Grid) -> Callable[[Array], Array]:
     """What a date does to values. Barriers must lie on the edges of cells."""
     if isinstance(contract, Barrier):
-        lower, upper = corridor(contract)
+        lower, upper = barriers(contract)
         alive = (grid.points(0.0) > lower) & (grid.points(0.0) < upper)
         rebate = rebates(contract)[0] * grid.hold(jnp.ones_like)
         return lambda values: jnp.where(alive, values, rebate)

@@ -11,8 +11,9 @@ from levyjax.contracts.barrier import Barrier
 from levyjax.contracts.early_exercise import American
 from levyjax.contracts.path_dependent import Dated, PathDependent
 from levyjax.methods.stepping.dynamics import Dynamics
-from levyjax.methods.stepping.events import FAR, corridor, log_level
+from levyjax.methods.stepping.events import FAR, barriers, log_level
 from levyjax.numerics.cells import Grid
+from levyjax.numerics.fusion import stored
 
 _MOMENTS = np.geomspace(0.05, 1e5, 48)
 _WIDTHS_PER_OCTAVE = 8
@@ -21,7 +22,7 @@ _WIDTHS_PER_OCTAVE = 8
 class Layout(NamedTuple):
     """The log prices from `low` to `high`, which a path leaves with a chance below `escape`.
 
-    Cells have an edge at `anchor`, and another `span` above it unless that is zero.
+    Cells have an edge at `anchor`, and another `corridor` above it unless that is zero.
     """
 
     low: Array
@@ -29,7 +30,7 @@ class Layout(NamedTuple):
     escape: Array
     tilt: Array
     anchor: Array
-    span: Array
+    corridor: Array
 
     def grid(self, cells: int) -> Grid:
         """A grid that covers the range.
@@ -39,7 +40,9 @@ class Layout(NamedTuple):
         """
         octaves = jnp.log2((self.high - self.low) / (cells - 1))
         width = jnp.exp2(jnp.ceil(octaves * _WIDTHS_PER_OCTAVE) / _WIDTHS_PER_OCTAVE)
-        width = jnp.where(self.span > 0, self.span / jnp.maximum(jnp.floor(self.span / width), 1), width)
+        width = jnp.where(
+            self.corridor > 0, self.corridor / jnp.maximum(jnp.floor(self.corridor / width), 1), width
+        )
         below = jnp.round((self.anchor - (self.low + self.high) / 2) / width + cells / 2)
         return Grid(self.anchor - below * width, width, cells, self.tilt)
 
@@ -47,11 +50,11 @@ class Layout(NamedTuple):
 def lay_out(dynamics: Dynamics, contract: PathDependent, x: Array) -> Layout:
     """The layout for log spots `x`. Barriers that are in reach lie on edges of cells, or else the strike."""
     low, high, escape, tilt = _extent(*jax.lax.stop_gradient((dynamics, contract, x)))
-    lower, upper = corridor(contract)
+    lower, upper = barriers(contract)
     strike = log_level(None if jnp.ndim(contract.strike) else contract.strike)
     anchor = jnp.select([lower > low, upper < high, strike > -FAR], [lower, upper, strike], 0.0)
-    span = jnp.where((lower > low) & (upper < high), upper - lower, 0.0)
-    return Layout(low, jnp.maximum(high, low + 1e-4), escape, tilt, anchor, span)
+    between = jnp.where((lower > low) & (upper < high), upper - lower, 0.0)
+    return Layout(low, jnp.maximum(high, low + 1e-4), escape, tilt, anchor, between)
 
 
 def _extent(dynamics: Dynamics, contract: PathDependent, x: Array) -> tuple[Array, ...]:
@@ -72,15 +75,15 @@ def _extent(dynamics: Dynamics, contract: PathDependent, x: Array) -> tuple[Arra
     distance = jnp.stack([x.max() - strike.min(), strike.max() - x.min()])[:, None]
     remoteness = jnp.max(moments * distance - dynamics.memory(maturity) * growth, axis=1)
     total = rarity + jnp.clip(jnp.where(contract.call, remoteness[1], remoteness[0]), 0, 8)
-    low, high = dynamics.range(x.min(), x.max(), reach(maturity, total), maturity)
+    low, high = dynamics.span(x.min(), x.max(), reach(maturity, total), maturity)
     if not (isinstance(contract, Barrier) and dynamics.exact):
         return low, high, jnp.exp(-total), tilt
 
     # Beyond a barrier, only one step's reach matters. Two barriers can share that room.
-    lower, upper = corridor(contract)
+    lower, upper = barriers(contract)
     longest = step_lengths(contract).max()
     ends = jnp.maximum(lower, low), jnp.minimum(upper, high)
-    floor, ceiling = dynamics.range(*ends, reach(longest, total), longest)
+    floor, ceiling = dynamics.span(*ends, reach(longest, total), longest)
     room = jnp.maximum(lower - floor, ceiling - upper) / 2
     low, high = jnp.maximum(low, floor), jnp.minimum(high, ceiling)
     walled = (tilt == 0) & (lower > low) & (upper < high) & (upper - lower + 2 * room < high - low)
@@ -95,12 +98,14 @@ def step_lengths(contract: Dated) -> Array:
 
 def _growth(dynamics: Dynamics, contract: PathDependent, x: Array) -> Array:
     """The power of the price as which the contract's value grows."""
-    capped = corridor(contract)[1] < x.max() + 3
+    capped = barriers(contract)[1] < x.max() + 3
     if contract.payoff is None:
         return jnp.where(contract.call & ~capped, 1.0, 0.0)
     spots = jnp.maximum(jnp.exp(x.max()), contract.strike.max()) * jnp.exp(jnp.array([[6.0], [8.0]]))
     far, further = jnp.log(jnp.abs(contract.gain(spots)).max(1) + 1e-30)
-    return jnp.where(capped, 0.0, jnp.maximum(jnp.round(5 * (further - far)) / 10, 0.0))
+    power = jnp.where(capped, 0.0, jnp.maximum(jnp.round(5 * (further - far)) / 10, 0.0))
+    # A payoff that outgrows the model's moments has no finite price.
+    return jnp.where(power < dynamics.moment_bounds()[1], power, jnp.nan)
 
 
 def _moment_growth(dynamics: Dynamics, tilts: Array) -> tuple[Array, Array]:
@@ -110,5 +115,6 @@ def _moment_growth(dynamics: Dynamics, tilts: Array) -> tuple[Array, Array]:
     room = jnp.clip(0.999 * room, 1e-3, 1e7)
     moments = -room * jnp.expm1(-_MOMENTS / room)
     logs = dynamics.exponents(-1j * (tilts[:, None] + sides * jnp.pad(moments, ((0, 0), (1, 0))))).real
+    logs = stored(logs)
     growth = jnp.maximum((logs[..., 1:] - logs[..., :1]).max(0), 0.0)
     return moments, jnp.where(growth < 1e30, growth, 1e30)

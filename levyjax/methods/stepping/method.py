@@ -1,6 +1,7 @@
 """The two stepping methods. They differ only in the dynamics that they give the loop."""
 
 import abc
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,6 +19,7 @@ from levyjax.methods.base import Estimate, Method
 from levyjax.methods.sinh import Sinh
 from levyjax.methods.stepping import two_assets
 from levyjax.methods.stepping.book import by_solve, count_solves
+from levyjax.methods.stepping.boundary import find_boundary
 from levyjax.methods.stepping.dynamics import Dynamics, Levy, Switching, SwitchingModel
 from levyjax.methods.stepping.resolution import Size, default_sizes
 from levyjax.methods.stepping.transport import Drifting, DrivenModel, Reverting, RevertingModel
@@ -51,9 +53,9 @@ class Stepping(Method):
     def sizes(self, dynamics: Dynamics, contract: PathDependent) -> tuple[Size, ...]:
         """The default sizes, with those that were asked for in their place."""
         defaults = default_sizes(dynamics, contract)
-        if self.points is None:
-            return tuple(Size(cells, self.steps or steps) for cells, steps in defaults)
-        return (Size(2 * -(-self.points // (2 * TERMS)), self.steps or defaults[0].steps),)
+        if cells := self._cells():
+            return (Size(cells, self.steps or defaults[0].steps),)
+        return tuple(Size(cells, self.steps or steps) for cells, steps in defaults)
 
     def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
         if not isinstance(contract, PathDependent):
@@ -66,6 +68,14 @@ class Stepping(Method):
             result = Estimate(vanilla.price - result.price, vanilla.error + result.error)
         negative = (result.price < 0) & (contract.rebate >= 0) & (contract.payoff is None)
         return result._replace(price=jnp.where(negative, 0.0, result.price))
+
+    def boundary(self, model: Any, contract: American | Bermudan, market: Market) -> tuple[Array, Array]:
+        """Times, and log prices of shape (times, 2, regimes) below and above which exercise pays."""
+        size = Size(self._cells() or 4096, self.steps or 256)
+        return find_boundary(self.dynamics(model, contract, market), contract, size)
+
+    def _cells(self) -> int | None:
+        return self.points and 2 * math.ceil(self.points / (2 * TERMS))
 
     def _book(self, model: Any, contract: PathDependent, market: Market) -> Estimate:
         def solve(contract: PathDependent, market: Market) -> Estimate:

@@ -3,8 +3,9 @@
 A step convolves with the Lévy process, and reads the result where the drift takes each point.
 """
 
+import dataclasses
 from collections.abc import Callable
-from typing import ClassVar, Protocol, runtime_checkable
+from typing import ClassVar, Protocol, Self, runtime_checkable
 
 import equinox as eqx
 import jax
@@ -60,12 +61,12 @@ class Reverting(_Transport):
     def memory(self, duration: Array) -> Array:
         return duration * exprel(-self.model.speed * duration)
 
-    def range(self, low: Array, high: Array, reach: Array, duration: Array) -> tuple[Array, Array]:
+    def span(self, low: Array, high: Array, reach: Array, duration: Array) -> tuple[Array, Array]:
         down, up = self.model.pull(low, duration), self.model.pull(high, duration)
         return low + jnp.minimum(down, 0) - reach[0], high + jnp.maximum(up, 0) + reach[1]
 
     def pace(self, low: Array, high: Array, duration: Array) -> Array:
-        return jnp.abs(self.market.rate) + self.model.speed
+        return jnp.abs(self.market.rate) + self.model.speed / 4
 
     def change(self, u: Array, length: Array) -> Array:
         if self.short_steps:
@@ -89,7 +90,10 @@ class Drifting(_Transport):
     substeps: int = eqx.field(static=True, default=1)
     exact: ClassVar[bool] = False
 
-    def range(self, low: Array, high: Array, reach: Array, duration: Array) -> tuple[Array, Array]:
+    def in_substeps(self, count: int) -> Self:
+        return dataclasses.replace(self, substeps=count)
+
+    def span(self, low: Array, high: Array, reach: Array, duration: Array) -> tuple[Array, Array]:
         # A jump may come last, or first and then be carried further by the drift.
         paths, _ = self._survey(jnp.stack([low, high, low - reach[0], high + reach[1]]), duration)
         lowest, highest = paths.min(0), paths.max(0)
@@ -97,7 +101,7 @@ class Drifting(_Transport):
 
     def pace(self, low: Array, high: Array, duration: Array) -> Array:
         _, slopes = self._survey(jnp.stack([low, high]), duration)
-        return jnp.abs(self.market.rate) + jnp.abs(slopes).max()
+        return jnp.abs(self.market.rate) + jnp.abs(slopes).max() / 4
 
     def change(self, u: Array, length: Array) -> Array:
         return expm1(length * (self.exponents(u) - self.market.rate))[None]

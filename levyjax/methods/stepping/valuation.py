@@ -12,9 +12,9 @@ from levyjax.methods.base import Estimate
 from levyjax.methods.stepping import american, dated
 from levyjax.methods.stepping.book import replaced
 from levyjax.methods.stepping.dynamics import Dynamics
-from levyjax.methods.stepping.events import corridor, rebates
-from levyjax.methods.stepping.layout import lay_out
-from levyjax.methods.stepping.resolution import Size, first_sufficient, suffices
+from levyjax.methods.stepping.events import barriers, rebates
+from levyjax.methods.stepping.layout import Layout, lay_out
+from levyjax.methods.stepping.resolution import Size, first_sufficient, suffice
 
 
 def value(dynamics: Dynamics, contract: Any, sizes: tuple[Size, ...]) -> Estimate:
@@ -22,10 +22,10 @@ def value(dynamics: Dynamics, contract: Any, sizes: tuple[Size, ...]) -> Estimat
 
     The error comes from a second solve with twice the cells and steps, which `price` never runs.
     """
-    spot, (lower, upper) = dynamics.market.spot, corridor(contract)
+    spot, (lower, upper) = dynamics.market.spot, barriers(contract)
     x = jnp.clip(jnp.log(jnp.atleast_1d(spot)), lower, upper)
     layout = lay_out(dynamics, contract, x)
-    enough = [suffices(size, *jax.lax.stop_gradient((dynamics, contract, layout, x))) for size in sizes[:-1]]
+    enough = suffice(sizes, *jax.lax.stop_gradient((dynamics, contract, layout, x)))
     solve = american.solve if isinstance(contract, American) else dated.solve
     paid = contract.paid(spot)
 
@@ -36,9 +36,15 @@ def value(dynamics: Dynamics, contract: Any, sizes: tuple[Size, ...]) -> Estimat
         return _today(contract, spot, first_sufficient(at, sizes, enough, like=paid))
 
     coarse, fine = price(1), price(2)
-    scale = jnp.maximum(jnp.where(layout.tilt > 0, spot, contract.strike), jnp.abs(coarse))
-    unseen = scale * (layout.escape + 50 * jnp.finfo(x.dtype).eps)
+    unseen = _largest_value(contract, layout, x) * (layout.escape + 50 * jnp.finfo(x.dtype).eps)
     return Estimate(coarse, 3 * jnp.abs(fine - coarse) + jnp.where(contract.maturity > 0, unseen, 0.0))
+
+
+def _largest_value(contract: Any, layout: Layout, x: Array) -> Array:
+    """About the most that a path which leaves the grid, or rounding, is weighted by."""
+    probes = jnp.linspace(layout.low, layout.high, 65)[:, None]
+    sizes = jnp.abs(contract.paid(jnp.exp(probes))) * jnp.exp(layout.tilt * jnp.minimum(x - probes, 0.0))
+    return sizes.max(0) + (jnp.abs(contract.rebate) if isinstance(contract, Barrier) else 0.0)
 
 
 def per_unit_strike(dynamics: Dynamics, contract: Any, sizes: tuple[Size, ...]) -> Estimate:

@@ -1,0 +1,54 @@
+"""The exercise boundary of an American or Bermudan option."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from levyjax.contracts.early_exercise import American, Bermudan
+from levyjax.market import Market
+from levyjax.methods.stepping.method import Stepping
+from levyjax.models.base import Model
+from levyjax.pricing import estimate, run_checked
+from levyjax.pytrees import compiled
+
+
+class ExerciseBoundary(NamedTuple):
+    """At each of `times`, the holder exercises once the spot falls `below` or rises `above`.
+
+    A put has `below`, and a call `above`. A boundary is NaN where there is none within reach of the
+    spot and the strike. Under regime switching each has a last axis of regimes.
+    """
+
+    times: Array
+    below: Array
+    above: Array
+
+
+def exercise_boundary(
+    model: Model, contract: American | Bermudan, market: Market, method: Stepping | None = None
+) -> ExerciseBoundary:
+    """The exercise boundary of one option: on a Bermudan's dates, or from today on for an American.
+
+    >>> put = lj.American(strike=100, maturity=1, call=False)
+    >>> boundary = lj.exercise_boundary(lj.BlackScholes(0.2), put, lj.Market(100, rate=0.1))
+    >>> print(f"{boundary.times[0]:.1f} {boundary.below[0]:.1f}")
+    0.0 86.3
+    """
+    if not (isinstance(contract, American | Bermudan) and isinstance(market, Market)):
+        given = f"{type(contract).__name__} and {type(market).__name__}"
+        raise TypeError(f"an exercise boundary needs an American or Bermudan and one Market, not {given}")
+    for name, value in (contract.entries() | market.entries()).items():
+        if shape := jnp.shape(value):
+            raise ValueError(f"{name} must be a scalar, but has shape {shape}: find many with jax.vmap")
+    return run_checked(_exercise_boundary, model, contract, market, method)
+
+
+@compiled
+def _exercise_boundary(
+    model: Model, contract: Any, market: Market, method: Stepping
+) -> tuple[ExerciseBoundary, Array]:
+    _, valid = estimate(model, contract, market, method)
+    times, places = method.boundary(model, contract, market)
+    spots = jnp.where(valid, jnp.exp(places[..., 0] if places.shape[-1] == 1 else places), jnp.nan)
+    return ExerciseBoundary(times, spots[:, 0], spots[:, 1]), valid
