@@ -35,6 +35,7 @@ from levyjax.models.tempered_stable import CGMY, KoBoL
 from levyjax.models.time_changed import CIRClock, GammaOUClock, TimeChanged
 from levyjax.models.two_asset import FactorModel
 from levyjax.plot.fit import plot_fit
+from levyjax.plot.surface import plot_surface
 from levyjax.pricing import price, price_with_error
 from levyjax.quotes.quotes import Quotes
 from levyjax.quotes.read import read_quotes
@@ -92,6 +93,7 @@ __all__ = [
     "implied_vol_status",
     "load_fit",
     "plot_fit",
+    "plot_surface",
     "price",
     "price_with_error",
     "read_quotes",

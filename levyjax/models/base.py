@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -53,6 +53,17 @@ class Model(Record):
     def maturity_rules(self, t: Real) -> Iterable[Rule]:
         """What each maturity must satisfy, in a model whose forward is not finite at all of them."""
         return ()
+
+    def envelope(self) -> Any:
+        """A stand-in whose characteristic function is at least as large and does not oscillate in size.
+
+        Methods probe it at a few points to choose their contours.
+        """
+
+        def is_part(node: object) -> bool:
+            return node is not self and isinstance(node, Model)
+
+        return jax.tree.map(lambda node: node.envelope() if is_part(node) else node, self, is_leaf=is_part)
 
     @classmethod
     def guess(cls, volatility: Real, down: Real, up: Real) -> Self:

@@ -42,8 +42,15 @@ class Merton(AnalyticLevyModel):
     jump_std: Real = real()
 
     def exponent(self, u: Array) -> Array:
-        jump = expm1(u * (1j * self.jump_mean - 0.5 * self.jump_std**2 * u))
-        return -0.5 * self.sigma**2 * u * u + self.intensity * jump
+        return -0.5 * self.sigma**2 * u * u + self.intensity * expm1(self._log_jump(u))
+
+    def _log_jump(self, u: Array) -> Array:
+        return u * (1j * self.jump_mean - 0.5 * self.jump_std**2 * u)
+
+    def envelope(self) -> "Merton":
+        if type(self).exponent is not Merton.exponent:
+            return self
+        return _MertonEnvelope(self.sigma, self.intensity, self.jump_mean, self.jump_std)
 
     def moment_bounds(self) -> tuple[Real, Real]:
         return -math.inf, math.inf
@@ -64,6 +71,11 @@ class Merton(AnalyticLevyModel):
     def guess(cls, volatility: Real, down: Real, up: Real) -> Self:
         mean, std = 1 / up - 1 / down, 0.5 / up + 0.5 / down
         return cls(volatility / math.sqrt(2), volatility**2 / (2 * (mean**2 + std**2)), mean, std)
+
+
+class _MertonEnvelope(Merton):
+    def _log_jump(self, u: Array) -> Array:
+        return super()._log_jump(u).real
 
 
 class Kou(AnalyticLevyModel):

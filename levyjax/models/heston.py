@@ -2,6 +2,7 @@
 
 from typing import Self
 
+import jax
 from jax import Array
 
 from levyjax.checks import FINITE, NON_NEGATIVE, Interval
@@ -65,8 +66,13 @@ class Bates(_StochasticVariance):
     jump_std: Real = real()
 
     def log_characteristic(self, u: Array, t: Real) -> Array:
-        jumps = Merton(0.0, self.intensity, self.jump_mean, self.jump_std)
-        return super().log_characteristic(u, t) + jumps.log_return_characteristic(u, t)
+        return super().log_characteristic(u, t) + self._jumps().log_return_characteristic(u, t)
+
+    def _jumps(self) -> Merton:
+        return Merton(0.0, self.intensity, self.jump_mean, self.jump_std)
+
+    def envelope(self) -> "Bates":
+        return _BatesEnvelope(*jax.tree.leaves(self))
 
     def difficulty(self) -> int:
         return 3
@@ -84,3 +90,8 @@ class Bates(_StochasticVariance):
         merton = Merton.guess(volatility, down, up)
         v0, kappa, theta, xi, rho = _variance_guess(0.75 * volatility**2, down, up)
         return cls(v0, kappa, theta, xi, rho, merton.intensity / 2, merton.jump_mean, merton.jump_std)
+
+
+class _BatesEnvelope(Bates):
+    def _jumps(self) -> Merton:
+        return super()._jumps().envelope()

@@ -37,7 +37,7 @@ class LevyModel(FourierModel):
         """The interval of `a` on which E exp(aX_1) is finite."""
 
     def cone(self) -> Real:
-        """The angle up to which `exponent`, as it is written, proves analytic when tried. Override it if you know."""
+        """The angle up to which `exponent`, as written, proves analytic when tried. Override it freely."""
         return analytic_angle(self.exponent)
 
     def reduced_exponent(self, u: Array) -> Array:

@@ -16,7 +16,7 @@ from levyjax.pytrees import Real
 
 
 def integrated_transform(w: Array, t: Real, start: Real, inflow: Real, decay: Real, xi: Real) -> Array:
-    """The form whose logarithm never wraps (Albrecher and others, 2007), with xi² divided out so it may be 0."""
+    """In the form whose logarithm never wraps, and with xi² divided out so that it may be zero."""
     # With no decay and no noise the formula is 0/0, and this is its limit.
     decay = decay + jnp.where((decay == 0) & (xi == 0), 1e-15, 0)
     root = stored(sqrt(decay * decay - 2 * xi**2 * w))

@@ -18,7 +18,7 @@ Function = Callable[[Array], Array]
 def _holomorphic(
     fallback: Function, slope: Callable[[Array, Array], Array]
 ) -> Callable[[Function], Function]:
-    """Use the decorated function on complex128 and `fallback` otherwise; `slope(z, value)` is its derivative."""
+    """Use the decorated function on complex128, with derivative `slope(z, value)`, and else `fallback`."""
 
     def decorate(function: Function) -> Function:
         fast = jax.custom_jvp(function)

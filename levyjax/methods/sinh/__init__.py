@@ -17,7 +17,7 @@ from levyjax.models.base import FourierModel
 
 
 class Sinh(Method):
-    """The default method for `European` and `Digital` options, under any model with a characteristic function.
+    """The default method for `European` and `Digital`, under any model with a characteristic function.
 
     With x = log(F/K) and κ(s) = log E exp(s·log(S_T/F)), a call is worth
 
@@ -74,6 +74,6 @@ class Sinh(Method):
 
 
 def _within(value: Array, lower: Array | float, upper: Array | float) -> Array:
-    """The value kept inside its no-arbitrage bounds. Only rounding takes it out, so derivatives pass through."""
+    """The value kept in its no-arbitrage bounds. Only rounding takes it out, so derivatives pass through."""
     fixed = lax.stop_gradient(value)
     return lax.stop_gradient(jnp.clip(value, lower, upper)) + (value - fixed)

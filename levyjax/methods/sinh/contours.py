@@ -16,6 +16,7 @@ from jax import Array, lax
 
 from levyjax.methods.sinh.law import Law
 from levyjax.methods.sinh.survey import Survey, digits, highest_frequency
+from levyjax.models.base import FourierModel
 from levyjax.numerics.elementary import LOG2_E, TURNS, reciprocal
 from levyjax.numerics.fusion import stored
 from levyjax.numerics.polynomials import cos_turns, exp2, sin_turns
@@ -25,8 +26,15 @@ from levyjax.numerics.reductions import least, least_and_greatest
 _GROWTH_ON_AXIS, _GROWTH_ON_RAY = 2.5, 2.0
 # Just inside the angles that matter: π/4 for a diffusion, π/(2Y) for order Y, π/2 for the cuts.
 _LEANS = np.array([0.0, 0.1, 0.24, 0.48, 0.76, 1.0, 1.25, 1.52])
-_RAY_PROBES = np.linspace(0, 1, 8) ** 1.5
+_FINE_LEANS = np.sort(np.r_[_LEANS, 0.03, 0.06, 0.14, 0.19, 0.31, 0.39, 0.6, 0.88])
+_RAY_PROBES = 8
+# The band assumed around a contour that may not bend at all.
+_STRAIGHT_BAND = 0.25
+# The share of the working precision that a step aims at; the least share of a length that keeps that step.
+_STEP_DIGITS, _LEAST_EVEN = 0.85, 0.6
 _LENGTH_PROBES = np.arange(21) / 20
+
+Size = Callable[[Array], Array]
 
 
 class Contour(NamedTuple):
@@ -43,6 +51,11 @@ class Contour(NamedTuple):
         """Where it meets the real axis."""
         return self.centre + self.across
 
+    def doubt(self, count: int) -> Array:
+        """The relative error to expect where `count` nodes are too few for the wanted step, and else 0."""
+        coverage = count * self.step / (_LEAST_EVEN * self.length)
+        return jnp.where(coverage < 1, jnp.exp(-_STEP_DIGITS * digits() * coverage), 0)
+
     def at(self, y: Array) -> tuple[Array, Array]:
         """s and ds/(i·dy), along a new last axis."""
         centre, across, along = self.centre[..., None], self.across[..., None], self.along[..., None]
@@ -51,9 +64,10 @@ class Contour(NamedTuple):
         return lax.complex(centre + across * cosh, along * sinh), lax.complex(along * cosh, -across * sinh)
 
     def nodes(self, count: int, poles: tuple[float, ...]) -> tuple[Array, Array]:
-        """Points and weights with (1/2πi)∫f/Π(s − pole) ds ≈ Re Σ weight·f(point), for f real on the real axis."""
-        # If the nodes cannot cover the length at the wanted step, the far ones, which count least, spread out.
-        even = jnp.clip(count * self.step, 0.6 * self.length, self.length)[..., None]
+        """Points and weights with (1/2πi)∫f/Π(s − pole) ds ≈ Re Σ weight·f(point), for a real f."""
+        # If the nodes fall short at the wanted step, the far ones, which count least, spread out.
+        wanted = jnp.where(self.step > 0, count * self.step, jnp.inf)
+        even = jnp.clip(wanted, _LEAST_EVEN * self.length, self.length)[..., None]
         stretch = self.length[..., None] - even
         fraction = np.arange(count) / count
         s, slope = self.at(even * fraction + stretch * fraction**7)
@@ -71,7 +85,7 @@ def contour_for_point(law: Law, t: Array, survey: Survey, x: Array) -> Contour:
 
     left, right = _low_stretch(survey.crossings, survey.sides, lines)
     farthest = 2 * survey.reach + 100 * jnp.maximum(-left, right)
-    return _truncated(_middle_curve(size_at, left, right, farthest, law.model.cone()), size_at)
+    return _truncated(_middle_curve(law.model, size_at, left, right, farthest, True), size_at)
 
 
 def contours_for_cells(law: Law, t: Array, survey: Survey, edges: Array, floor: float) -> Contour:
@@ -98,7 +112,7 @@ def contours_for_cells(law: Law, t: Array, survey: Survey, edges: Array, floor: 
     farthest = 1.5 * survey.reach[..., None] + 4 * jnp.maximum(-left, right)
     cell = np.arange(edges.shape[-1] - 1)
     may_lean = np.stack([cell > 0, cell < cell[-1]]).reshape(2, *[1] * t.ndim, -1)
-    return _middle_curve(size_at, left, right, farthest, law.model.cone() * may_lean)
+    return _middle_curve(law.model, size_at, left, right, farthest, may_lean)
 
 
 def _low_stretch(crossings: Array, sides: np.ndarray, loss: Array) -> tuple[Array, Array]:
@@ -113,12 +127,19 @@ def _low_stretch(crossings: Array, sides: np.ndarray, loss: Array) -> tuple[Arra
 
 
 def _middle_curve(
-    size_at: Callable[[Array], Array], left: Array, right: Array, farthest: Array, cone: Array
+    model: FourierModel,
+    size_at: Size,
+    left: Array,
+    right: Array,
+    farthest: Array,
+    may_lean: np.ndarray | bool,
 ) -> Contour:
-    farthest = jnp.minimum(farthest, highest_frequency())
-    to_left, to_right = jnp.minimum(_leans(size_at, left, right, farthest), cone)
-    # With no room to lean, the vertical line is the contour, and a narrow band around it has to do.
-    spare = jnp.maximum(_LEANS[1] - to_left - to_right, 0) / 2
+    farthest, cone = jnp.minimum(farthest, highest_frequency()), model.cone()
+    leans = jnp.minimum(_leans(size_at, left, right, farthest, model.difficulty()), cone * may_lean)
+    to_left, to_right = jnp.where(cone > 0, leans, _STRAIGHT_BAND)
+    # With no room to lean, a narrow band around the vertical line gives it a shape but promises nothing.
+    step = (to_left + to_right) * (math.pi / (_STEP_DIGITS * digits()))
+    spare = jnp.maximum(_FINE_LEANS[1] - to_left - to_right, 0) / 2
     to_left, to_right = (to_left + spare) * TURNS, (to_right + spare) * TURNS
     scale, angle = (right - left) / (sin_turns(to_left) + sin_turns(to_right)), (to_right - to_left) / 2
     fields = (
@@ -126,35 +147,37 @@ def _middle_curve(
         scale * sin_turns(angle),
         scale * cos_turns(angle),
         jnp.log(2 + 2 * farthest / scale),
-        (to_left + to_right) * (math.pi * math.tau / (0.85 * digits())),
+        step,
     )
     return Contour(*stored(jnp.stack(fields)))
 
 
-def _leans(size_at: Callable[[Array], Array], left: Array, right: Array, farthest: Array) -> Array:
+def _leans(size_at: Size, left: Array, right: Array, farthest: Array, difficulty: int) -> Array:
     """How far rays from the two ends may lean outwards from the vertical before the integrand grows."""
+    angles = _LEANS if difficulty == 1 else _FINE_LEANS
+    probes = np.linspace(0, 1, _RAY_PROBES * difficulty) ** 1.5
     nearest = (right - left)[..., None] / 4
-    radii = nearest * (_RAY_PROBES > 0) * exp2(jnp.log2(farthest[..., None] / nearest) * _RAY_PROBES)
+    radii = nearest * (probes > 0) * exp2(jnp.log2(farthest[..., None] / nearest) * probes)
     outwards = np.array([-1.0, 1.0]).reshape(2, *[1] * radii.ndim)
     starts = jnp.where(outwards < 0, left[..., None], right[..., None])
 
     def bisect(step: Array, index: Array) -> Array:
-        trial = index + (len(_LEANS) // 2 >> step)
-        sin, cos = (_look_up(f(_LEANS), trial)[..., None] for f in (np.sin, np.cos))
+        trial = index + (len(angles) // 2 >> step)
+        sin, cos = (_look_up(f(angles), trial)[..., None] for f in (np.sin, np.cos))
         size = size_at(lax.complex(starts + outwards * sin * radii, cos * radii))
         allowed = jnp.maximum(size[0, ..., :1], size[1, ..., :1]) + _GROWTH_ON_RAY
         return jnp.where(jnp.all(size <= allowed, -1), trial, index)
 
-    return _look_up(
-        _LEANS, lax.fori_loop(np.int32(0), np.int32(3), bisect, jnp.zeros((2, *left.shape), jnp.int32))
-    )
+    steps, upright = np.int32(math.log2(len(angles))), jnp.zeros((2, *left.shape), jnp.int32)
+    return _look_up(angles, lax.fori_loop(np.int32(0), steps, bisect, upright))
 
 
 def _look_up(table: np.ndarray, index: Array) -> Array:
-    return sum(jnp.where(index == i, entry, 0) for i, entry in enumerate(table.tolist()))
+    """table[index], by selections, which fuse where a gather would not."""
+    return lax.select_n(index, *(jnp.full(index.shape, entry, float) for entry in table))
 
 
-def _truncated(contour: Contour, size_at: Callable[[Array], Array]) -> Contour:
+def _truncated(contour: Contour, size_at: Size) -> Contour:
     """The contour cut where gamma's integrand, the slowest to decay, has fallen below rounding."""
     y = contour.length[..., None] * _LENGTH_PROBES
     size = size_at(contour.at(y)[0]) + y

@@ -14,7 +14,7 @@ _NODES = 128
 def invert(
     law: Law, poles: tuple[float, ...], x: Array, t: Array, per_strike: bool, nodes: int | None
 ) -> Integral:
-    """The integral for each entry of `x`, against which `t` broadcasts. Shapes alone decide what is shared."""
+    """The integral for each entry of `x`, which `t` broadcasts to. Shapes alone decide what is shared."""
     t = t.reshape((1,) * (x.ndim - t.ndim) + t.shape)
     count = nodes or _NODES * law.model.difficulty()
     if not per_strike and x.size > 32 and x.size >= 6 * t.size:

@@ -50,6 +50,6 @@ class Law(eqx.Module):
         A parameter that is exactly zero may hide a term whose derivative the contour must suit, so
         it becomes a tiny one.
         """
-        numbers, rest = eqx.partition(self, eqx.is_inexact_array)
+        numbers, rest = eqx.partition(self.model, eqx.is_inexact_array)
         numbers = jax.tree.map(lambda x: jnp.where(x == 0, 1e-14, x), jax.lax.stop_gradient(numbers))
-        return eqx.combine(numbers, rest)
+        return Law(eqx.combine(numbers, rest).envelope(), self.of_returns)

@@ -26,4 +26,4 @@ def by_option(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int
     subtract = stored(outside_poles & decayed & near_one)[..., None]
     factor = jnp.where(subtract, expm1(jnp.where(subtract, cumulant, 0)), 1)
     terms = stored((weights * factor * exp(s * x[..., None] + jnp.where(subtract, 0, cumulant))).real)
-    return judged(terms.sum(-1), terms).integral(x, crossing, cumulant[..., 0].real)
+    return judged(terms.sum(-1), terms).integral(x, crossing, cumulant[..., 0].real, contour.doubt(count))

@@ -21,7 +21,9 @@ from levyjax.numerics.elementary import expm1, log
 from levyjax.numerics.fusion import stored
 from levyjax.numerics.reductions import least_and_greatest
 
-_RUNGS = np.geomspace(SHORTEST, 100, 64)
+# Evenly spaced in a small power of maturity: long maturities are the most sensitive to a mismatch.
+_POWER = 0.06
+_RUNGS = np.linspace(SHORTEST**_POWER, 100**_POWER, 80) ** (1 / _POWER)
 # What stays of a subtracted atom, so that the remainder always has a logarithm.
 _LEFT_OVER = 1e-5
 
@@ -43,18 +45,19 @@ def by_maturity(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: i
     factor = jnp.where(where, expm1(jnp.where(where, rest, 0)) + _LEFT_OVER, 1)
     constant = jnp.where(where, atom, cumulant) + log(stored(weights * factor))
 
-    row = 3 * np.arange(t.size, dtype=np.int32).reshape(t.shape) + _cell_of(x, pivot)
-    crossing, size, subtracted = (
-        look_up(field.ravel(), row) for field in (contours.crossing, cumulant[..., 0].real, subtract)
+    row = 3 * jnp.arange(t.size, dtype=np.int32).reshape(t.shape) + _cell_of(x, pivot)
+    crossing, size, doubt, subtracted = (
+        look_up(field.ravel(), row)
+        for field in (contours.crossing, cumulant[..., 0].real, contours.doubt(count), subtract)
     )
-    value, error, _ = _tabulated(constant, (s,), (x,), row).integral(x, crossing, size)
+    value, error, _ = _tabulated(constant, (s,), (x,), row).integral(x, crossing, size, doubt)
     known = _integral_of_atom(poles, jnp.where(subtracted, x - pivot, 0), crossing)
     known = jnp.where(subtracted, (1 - _LEFT_OVER) * known, 0)
     return Integral(value + known, error + jnp.finfo(float).eps * (known != 0), crossing)
 
 
 def by_rung(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int) -> Integral:
-    """The integrals for a long flat list. Each option borrows the contours of a fixed maturity just below its own.
+    """The integrals for a long flat list. Each option uses the contours of a fixed maturity below its own.
 
     With κ proportional to t that only scales the exponent a little, and it costs no more than a grid.
     """
@@ -62,11 +65,14 @@ def by_rung(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int) 
     pivot, contours = _cells(law, rungs)
     s, weights = contours.nodes(count, poles)
     exponent, when = law.cumulant(s, jnp.ones(())), design_time(t)
-    height = jnp.log(when / _RUNGS[0]) / math.log(_RUNGS[1] / _RUNGS[0])
+    height = (when**_POWER - _RUNGS[0] ** _POWER) / (_RUNGS[1] ** _POWER - _RUNGS[0] ** _POWER)
     rung = jnp.clip(height, 0, len(_RUNGS) - 1).astype(jnp.int32)
     row = 3 * rung + _cell_of(x, when * look_up(pivot / rungs, rung))
-    crossing, size = (look_up(field.ravel(), row) for field in (contours.crossing, exponent[..., 0].real))
-    return _tabulated(log(weights), (s, exponent), (x, t), row).integral(x, crossing, t * size)
+    crossing, size, doubt = (
+        look_up(field.ravel(), row)
+        for field in (contours.crossing, exponent[..., 0].real, contours.doubt(count))
+    )
+    return _tabulated(log(weights), (s, exponent), (x, t), row).integral(x, crossing, t * size, doubt)
 
 
 def _cells(law: Law, t: Array) -> tuple[Array, Contour]:

@@ -30,18 +30,18 @@ class Sums(NamedTuple):
     absolute: Array
     tail: Array
 
-    def integral(self, x: Array, crossing: Array, cumulant: Array) -> Integral:
-        """The sum with an estimate of its error, given the cumulant function's value at the crossing."""
+    def integral(self, x: Array, crossing: Array, cumulant: Array, doubt: Array) -> Integral:
+        """The sum with an estimate of its error, given κ at the crossing and the contour's `doubt`."""
         # The alternating sum is the error at twice the step, and halving the step squares the relative error.
         coarse = jnp.abs(self.alternating)
         discretisation = coarse * jnp.where(coarse < jnp.abs(self.plain), coarse / jnp.abs(self.plain), 1)
         conditioning = 8 + jnp.abs(crossing) * (1 + jnp.abs(x)) + jnp.abs(cumulant)
         rounding = jnp.finfo(float).eps * conditioning * self.absolute
-        return Integral(self.plain, discretisation + self.tail + rounding, crossing)
+        return Integral(self.plain, discretisation + doubt * self.absolute + self.tail + rounding, crossing)
 
 
 def judged(total: Array, terms: Array) -> Sums:
-    """The total of the terms, with the sums that tell its error. The compiler drops those if none is asked for."""
+    """The total of the terms, with the sums that tell its error. Unused ones are never computed."""
     sizes = jnp.abs(terms)
     return Sums(
         total,

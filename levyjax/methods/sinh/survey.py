@@ -28,7 +28,7 @@ def highest_frequency() -> float:
 
 
 class Survey(NamedTuple):
-    """What a law looks like. Fields lead with the maturity's axes; the first three end in one of crossings."""
+    """What a law looks like at each maturity. The first three fields have a last axis of crossings."""
 
     crossings: Array
     """Real points, in increasing order, at which a contour might cross the axis."""
