@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from levyjax.checks import Rule, enforce, is_concrete
+from levyjax.numerics.sharding import with_automatic_sharding
 
 # Callers give numbers, lists, NumPy or JAX arrays; the code sees arrays. No one type says both.
 Real: TypeAlias = Any
@@ -104,9 +105,12 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
     """Like `jax.jit`, but every number is traced as a float and every other leaf is static."""
 
     def run(numbers: list[Any], structure: Any, others: tuple[Any, ...]) -> R:
-        leaves = [other if number is None else number for number, other in zip(numbers, others, strict=True)]
-        args, kwargs = jax.tree.unflatten(structure, leaves)
-        return function(*args, **kwargs)
+        def on(numbers: list[Any]) -> R:
+            pairs = zip(numbers, others, strict=True)
+            args, kwargs = jax.tree.unflatten(structure, [o if n is None else n for n, o in pairs])
+            return function(*args, **kwargs)
+
+        return with_automatic_sharding(on, numbers)
 
     run.__name__ = function.__name__
     jitted = jax.jit(run, static_argnums=(1, 2))

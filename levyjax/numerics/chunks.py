@@ -12,7 +12,7 @@ from jax import Array
 def in_chunks(function: Callable[..., Any], limit: int, first: Array, *others: Array) -> Any:
     """`function(first, *others)`, run on pieces in which `first` has about `limit` entries.
 
-    The arrays have one rank and broadcast together, and the function treats entries independently.
+    The leading axes of the others broadcast with `first`, and the function treats entries independently.
     A piece takes every n-th entry, so that each device of a sharded array has its share of each piece.
     """
     if first.size <= limit:

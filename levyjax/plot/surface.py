@@ -44,5 +44,6 @@ def plot_surface(
         surface: Any = figure.add_subplot(1, 2, 2, projection="3d")
         surface.plot_surface(strike, maturity, values, cmap="viridis", ccount=100)
         surface.set(xlabel="Strike", ylabel="Years", zlabel=label)
+        surface.locator_params(nbins=5)
         surface.set_box_aspect(None, zoom=0.92)
     return figure

@@ -6,7 +6,6 @@ They depend on the model and the maturity but not on the strikes, so options sta
 
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -45,9 +44,9 @@ def by_maturity(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: i
     factor = jnp.where(where, expm1(jnp.where(where, rest, 0)) + _LEFT_OVER, 1)
     constant = jnp.where(where, atom, cumulant) + log(stored(weights * factor))
 
-    row = 3 * jnp.arange(t.size, dtype=np.int32).reshape(t.shape) + _cell_of(x, pivot)
+    row = _cell_of(x, pivot)
     crossing, size, doubt, subtracted = (
-        look_up(field.ravel(), row)
+        look_up(field, row)
         for field in (contours.crossing, cumulant[..., 0].real, contours.doubt(count), subtract)
     )
     value, error, _ = _tabulated(constant, (s,), (x,), row).integral(x, crossing, size, doubt)
@@ -67,12 +66,15 @@ def by_rung(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int) 
     exponent, when = law.cumulant(s, jnp.ones(())), design_time(t)
     height = (when**_POWER - _RUNGS[0] ** _POWER) / (_RUNGS[1] ** _POWER - _RUNGS[0] ** _POWER)
     rung = jnp.clip(height, 0, len(_RUNGS) - 1).astype(jnp.int32)
-    row = 3 * rung + _cell_of(x, when * look_up(pivot / rungs, rung))
-    crossing, size, doubt = (
-        look_up(field.ravel(), row)
-        for field in (contours.crossing, exponent[..., 0].real, contours.doubt(count))
-    )
-    return _tabulated(log(weights), (s, exponent), (x, t), row).integral(x, crossing, t * size, doubt)
+
+    def flat(table: Array) -> Array:
+        return table.reshape((1,) * x.ndim + (-1, *table.shape[2:]))
+
+    row = 3 * rung + _cell_of(x, when * (pivot / rungs)[rung])
+    fields = (contours.crossing, exponent[..., 0].real, contours.doubt(count))
+    crossing, size, doubt = (look_up(flat(field), row) for field in fields)
+    sums = _tabulated(flat(log(weights)), (flat(s), flat(exponent)), (x, t), row)
+    return sums.integral(x, crossing, t * size, doubt)
 
 
 def _cells(law: Law, t: Array) -> tuple[Array, Contour]:
@@ -104,10 +106,8 @@ def _integral_of_atom(poles: tuple[float, ...], x: Array, crossing: Array) -> Ar
 
 
 def _tabulated(constant: Array, slopes: tuple[Array, ...], numbers: tuple[Array, ...], row: Array) -> Sums:
-    count = constant.shape[-1]
-    constant, slopes = jax.tree.map(lambda table: table.reshape(-1, count), (stored(constant), slopes))
+    def add(row: Array, constant: Array, *rest: Array) -> Sums:
+        return tabulated_sums(Exponent(constant, rest[: len(slopes)], rest[len(slopes) :], row))
 
-    def add(row: Array, *numbers: Array) -> Sums:
-        return tabulated_sums(Exponent(constant, slopes, numbers, row))
-
-    return in_chunks(add, WORKING_SET // count, *stored((row, *numbers)))
+    row, constant, numbers = stored((row, constant, numbers))
+    return in_chunks(add, WORKING_SET // constant.shape[-1], row, constant, *slopes, *numbers)

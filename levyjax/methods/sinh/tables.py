@@ -17,7 +17,7 @@ from levyjax.numerics.fusion import stored
 
 
 class Exponent(NamedTuple):
-    """Complex tables of shape (rows, nodes); and for each option its numbers and its row."""
+    """Complex tables whose last axes are rows and nodes; and for each option its numbers and its row."""
 
     constant: Array
     slopes: tuple[Array, ...]
@@ -26,8 +26,10 @@ class Exponent(NamedTuple):
 
 
 def look_up(table: Array, row: Array) -> Array:
-    """table[row], for rows known to exist."""
-    return table.at[row].get(mode="promise_in_bounds")
+    """Each option's row of the table. Its leading axes broadcast with the options', and shard with them."""
+    index = row.reshape(row.shape + (1,) * (table.ndim - row.ndim))
+    rows = jnp.take_along_axis(table, index, row.ndim, mode="promise_in_bounds", wrap_negative_indices=False)
+    return rows.squeeze(row.ndim)
 
 
 def tabulated_sums(exponent: Exponent) -> Sums:
@@ -40,7 +42,7 @@ def _terms(exponent: Exponent) -> Terms:
     doublings, turns = stored(([z.real * LOG2_E for z in tables], [z.imag * TURNS for z in tables]))
 
     def combine(parts: list[Array], nodes: slice) -> Array:
-        constant, *slopes = (look_up(part[:, nodes], exponent.row) for part in parts)
+        constant, *slopes = (look_up(part[..., nodes], exponent.row) for part in parts)
         return sum(
             (slope * number[..., None] for slope, number in zip(slopes, exponent.numbers, strict=True)),
             constant,
@@ -64,7 +66,7 @@ def _waves(exponent: Exponent) -> Array:
 def _contract(weights: Array, waves: Array, row: Array) -> Array:
     """Σ Re(weight·exponential)."""
     table = stored(jnp.concatenate([weights.real, weights.imag], -1))
-    return add_up(lambda nodes: look_up(table[:, nodes], row) * waves[..., nodes], waves.shape[-1])
+    return add_up(lambda nodes: look_up(table[..., nodes], row) * waves[..., nodes], waves.shape[-1])
 
 
 @jax.custom_jvp
