@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Iterator
-from typing import Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -12,25 +12,40 @@ from jax import Array
 from levyjax.checks import FINITE, NON_NEGATIVE, Interval, Rule, enforce, is_concrete
 from levyjax.models.base import Model
 from levyjax.models.diffusions import BlackScholes
-from levyjax.models.levy import LevyModel
+from levyjax.models.levy import LevyModel, require_levy
 from levyjax.pytrees import Real, as_real, real
 
 
 class TwoAssetModel(Model):
-    """A Lévy process Z in the plane, Z_j being log(S_j/forward_j). Its market is a pair of `Market`s."""
+    """A Lévy process X in the plane of two log prices. Its market is a pair of `Market`s."""
 
     @abc.abstractmethod
     def joint_exponent(self, u1: Array, u2: Array) -> Array:
-        """log E exp(i·u1·Z_1 + i·u2·Z_2) over one year, for complex arguments that broadcast."""
+        """log E exp(i·u1·X_1 + i·u2·X_2) over one year, up to drift, for complex arguments."""
 
     @abc.abstractmethod
     def has_moment(self, a1: Real, a2: Real) -> Array:
-        """Whether E exp(a1·Z_1 + a2·Z_2) is finite."""
+        """Whether E exp(a1·X_1 + a2·X_2) is finite."""
 
-    def log_moment(self, a1: Real, a2: Real) -> Array:
-        """The log of that expectation over one year, infinite where it does not exist."""
-        value = self.joint_exponent(-1j * jnp.asarray(a1), -1j * jnp.asarray(a2)).real
-        return jnp.where(self.has_moment(a1, a2) & ~jnp.isnan(value), value, jnp.inf)
+    def returns(self) -> "JointReturns":
+        """The model with its mean-correcting drifts, which are worked out here, once."""
+        return JointReturns(self, self.joint_exponent(jnp.array([-1j, 0]), jnp.array([0, -1j])).real)
+
+
+class JointReturns(NamedTuple):
+    """The law of Z_j = log(S_j/forward_j) = X_j − corrections[j]·t."""
+
+    model: TwoAssetModel
+    corrections: Array
+
+    def exponent(self, u1: Array, u2: Array) -> Array:
+        """log E exp(i·u1·Z_1 + i·u2·Z_2) over one year."""
+        return self.model.joint_exponent(u1, u2) - 1j * (self.corrections[0] * u1 + self.corrections[1] * u2)
+
+    def log_moment(self, a1: Array, a2: Array) -> Array:
+        """log E exp(a1·Z_1 + a2·Z_2) over one year, infinite where it does not exist."""
+        value = self.exponent(-1j * a1, -1j * a2).real
+        return jnp.where(self.model.has_moment(a1, a2) & ~jnp.isnan(value), value, jnp.inf)
 
 
 class FactorModel(TwoAssetModel):
@@ -79,8 +94,8 @@ class FactorModel(TwoAssetModel):
         return cls(BlackScholes(0.0), second, common, [sigma1, rho * sigma2])
 
     def joint_exponent(self, u1: Array, u2: Array) -> Array:
-        growth = self._uncorrected(jnp.asarray([-1j, 0]), jnp.asarray([0, -1j])).real
-        return self._uncorrected(u1, u2) - 1j * (growth[0] * u1 + growth[1] * u2)
+        first, second, common = (factor.reduced_exponent(u) for factor, u in self._exposures(u1, u2))
+        return first + second + common
 
     def has_moment(self, a1: Real, a2: Real) -> Array:
         finite = jnp.asarray(True)
@@ -91,8 +106,7 @@ class FactorModel(TwoAssetModel):
 
     def rules(self) -> Iterator[Rule]:
         for name in ("first", "second", "common"):
-            if not isinstance(factor := getattr(self, name), LevyModel):
-                raise TypeError(f"{name} must be a Lévy model, but is {factor!r:.60}")
+            require_levy(name, factor := getattr(self, name))
             yield from factor.rules()
         if np.shape(self.loadings)[-1:] != (2,):
             raise ValueError(f"loadings must be two numbers, but has shape {np.shape(self.loadings)}")
@@ -116,7 +130,3 @@ class FactorModel(TwoAssetModel):
         """Each factor, with its coefficient in first·X_1 + second·X_2."""
         shared = self.loadings[0] * first + self.loadings[1] * second
         return [(self.first, first), (self.second, second), (self.common, shared)]
-
-    def _uncorrected(self, u1: Array, u2: Array) -> Array:
-        first, second, common = (factor.reduced_exponent(u) for factor, u in self._exposures(u1, u2))
-        return first + second + common

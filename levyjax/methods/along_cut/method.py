@@ -1,8 +1,9 @@
 """The method: picks a path for each strike, sums it and adds the residues."""
 
+import functools
 import math
 from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -13,12 +14,14 @@ from jax import Array
 from levyjax.checks import Interval, Rule
 from levyjax.contracts.european import European
 from levyjax.methods.along_cut import paths
-from levyjax.methods.along_cut.terms import Sizes, along_cut, around_branch_point, integrate
+from levyjax.methods.along_cut.terms import Sizes, Terms, along_cut, around_branch_point, integrate
 from levyjax.methods.base import Estimate, Method
 from levyjax.models.cuts import HasCuts
+from levyjax.numerics.chunks import in_chunks
+from levyjax.numerics.fusion import stored
 
-Tree = TypeVar("Tree")
-
+_PARTS = along_cut, around_branch_point
+_MATURITIES_AT_ONCE, _OPTIONS_AT_ONCE = 256, 256
 _SURVEY_NODES = {"cut": 20, "circle": 4}
 # A circle is taken only where it promises this much less noise, in logs, than the cut alone.
 _CIRCLE_HANDICAP = 3.0
@@ -66,7 +69,9 @@ class AlongCut(Method):
         live = (contract.maturity > 0) & (contract.strike > 0)
         t = jnp.where(contract.maturity > 0, contract.maturity, 1.0)
         k = jnp.log(jnp.where(live, contract.strike / forward, 1.0))
-        integral, error, crossing = _integral(model, t, k, Sizes.of(tolerance))
+        t = jnp.expand_dims(t, range(k.ndim - t.ndim))
+        on_best_paths = functools.partial(_integral, model, Sizes.of(tolerance))
+        integral, error, crossing = in_chunks(on_best_paths, _MATURITIES_AT_ONCE, t, k)
 
         # An option with nothing left to chance is its out-of-the-money side, zero, plus parity.
         crossing = jnp.where(live, crossing, jnp.where(contract.strike < forward, -1.0, 2.0))
@@ -81,45 +86,39 @@ class AlongCut(Method):
         return Estimate(discount * (price + jax.lax.stop_gradient(jnp.maximum(-price, 0))), discount * error)
 
 
-def _integral(model: HasCuts, t: Array, k: Array, sizes: Sizes) -> tuple[Array, Array, Array]:
+def _integral(model: HasCuts, sizes: Sizes, t: Array, k: Array) -> tuple[Array, Array, Array]:
     """The integral on each strike's best path, its error, and where that path leaves the real axis."""
     # A path is fixed relative to its branch point, and so moves with it under differentiation.
     held_model, held_t, held_k = jax.lax.stop_gradient((model, t, k))
     candidates = paths.lay_out(held_model, held_t, sizes.longest, sizes.last_phase)
     choice = _quietest(held_model, held_t, held_k, candidates, sizes)
-    chosen = _pick(candidates, choice, t.ndim)
+    rows = choice + len(paths.UPPER) * np.arange(t.size).reshape(t.shape)
+    chosen = jax.tree.map(lambda field: field.ravel()[rows], candidates)
 
-    integral, error = jnp.zeros(()), jnp.zeros(())
-    for part in (along_cut, around_branch_point):
-        # The terms are the same either way: work out every path's, or every option's if that is fewer.
-        if k.size > candidates.upper.size:
-            terms = _pick(part(model, t[..., None], candidates, sizes), choice, t.ndim)
-        else:
-            terms = part(model, t, chosen, sizes)
-        part_integral, part_error = integrate(terms, k)
-        integral, error = integral + part_integral, error + part_error
-    return integral, error, chosen.crossing
+    # The terms are the same either way: work out every path's, or every option's if that is fewer.
+    if k.size <= candidates.upper.size:
+        return *_summed([part(model, t, chosen, sizes) for part in _PARTS], k), chosen.crossing
+    tables = stored([part(model, t[..., None], candidates, sizes) for part in _PARTS])
+
+    def from_tables(k: Array, rows: Array) -> tuple[Array, Array]:
+        return _summed(jax.tree.map(lambda table: table.reshape(-1, table.shape[-1])[rows], tables), k)
+
+    return *in_chunks(from_tables, _OPTIONS_AT_ONCE, k, rows), chosen.crossing
+
+
+def _summed(parts: list[Terms], k: Array) -> tuple[Array, Array]:
+    (cut, cut_error), (circle, circle_error) = (integrate(terms, k) for terms in parts)
+    return cut + circle, cut_error + circle_error
 
 
 def _quietest(model: HasCuts, t: Array, k: Array, candidates: paths.Path, sizes: Sizes) -> Array:
     """For each strike, the path whose noisiest term is least, on a few nodes. That also finds the side."""
     survey = sizes._replace(**_SURVEY_NODES)
     loudest = jnp.asarray(-jnp.inf)
-    for part in (along_cut, around_branch_point):
+    for part in _PARTS:
         terms = part(model, t[..., None], candidates, survey)
         floor = jnp.finfo(k.dtype).eps ** 2 if part is along_cut else 0.0
         level = terms.level.real + jnp.log(terms.noise + floor)
-        level = jnp.where(jnp.isnan(level), jnp.inf, level)
-        loudest = jnp.maximum(loudest, jnp.max(level - terms.p.real * k[..., None, None], axis=-1))
+        level, p = stored((jnp.where(jnp.isnan(level), jnp.inf, level), terms.p.real))
+        loudest = jnp.maximum(loudest, jnp.max(level - p * k[..., None, None], axis=-1))
     return jnp.argmin(loudest + _CIRCLE_HANDICAP * paths.CIRCLES, axis=-1)
-
-
-def _pick(tree: Tree, choice: Array, axis: int) -> Tree:
-    """Each option's own path, from arrays whose paths lie along `axis`, after the maturities."""
-
-    def pick(leaf: Array) -> Array:
-        maturities = leaf.shape[:axis]
-        first = leaf.shape[axis] * np.arange(math.prod(maturities)).reshape(maturities)
-        return leaf.reshape(-1, *leaf.shape[axis + 1 :])[first + choice]
-
-    return jax.tree.map(pick, tree)

@@ -8,6 +8,7 @@ from jax import Array
 
 from levyjax.models.cuts import HasCuts
 from levyjax.numerics.elementary import log1p
+from levyjax.numerics.fusion import stored
 
 # Where the half circles cross the real axis, in rungs from the middle of the poles. A rung moves the
 # strike that suits a circle best by `_RUNG` standard deviations.
@@ -46,11 +47,11 @@ def branch_points(model: HasCuts, upper: Array) -> tuple[Array, Array]:
 
 def log_moment(model: HasCuts, upper: Array, p: Array, log_distance: Array) -> Array:
     """log E (S/F)^p over one year, given log(1 − p/branch point) as well, which names the bank."""
-    other = log1p(p * (-1 / branch_points(model, upper)[1]))
+    other = stored(log1p(p * (-1 / branch_points(model, upper)[1])))
     exponent = model.exponent_from_logs(
         jnp.where(upper, log_distance, other), jnp.where(upper, other, log_distance)
     )
-    return exponent - p * _real_exponent(model, 1.0)
+    return stored(exponent - p * _real_exponent(model, 1.0))
 
 
 def on_cut(model: HasCuts, upper: Array, log_distance: Array) -> tuple[Array, Array]:
@@ -80,7 +81,7 @@ def lay_out(model: HasCuts, t: Array, longest: float, last_phase: float) -> Path
     far, phase, order = _end_of_cut(model, t, radius, longest, last_phase)
     near = jnp.log(jnp.minimum(jnp.where(CIRCLES, radius, to_poles / jnp.abs(branch)), 1 / jnp.abs(branch)))
     near = jnp.minimum(near, far - 5) - 1
-    return Path(*jnp.broadcast_arrays(UPPER, radius, crossing, peak_width, near, far, phase, order))
+    return stored(Path(*jnp.broadcast_arrays(UPPER, radius, crossing, peak_width, near, far, phase, order)))
 
 
 def _real_exponent(model: HasCuts, p: float) -> Array:

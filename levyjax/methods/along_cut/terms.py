@@ -11,7 +11,8 @@ from jax.scipy.special import erfc
 
 from levyjax.methods.along_cut.paths import Path, branch_points, log_moment, on_cut
 from levyjax.models.cuts import HasCuts
-from levyjax.numerics.elementary import exp, expm1
+from levyjax.numerics.elementary import exp, expm1, log
+from levyjax.numerics.fusion import stored
 
 # Below `near` the log distance falls doubly exponentially, for this many units of the variable.
 _APPROACH = 4.0
@@ -46,7 +47,7 @@ class Sizes(NamedTuple):
 class Terms(NamedTuple):
     """The sum of weight·Re exp(level − p·k) over the last axis is an integral, and with `check` its error.
 
-    With `noise` for weights, the moduli add up to what rounding and the two open ends may lose.
+    With `noise` for weights, the moduli add up to what rounding, the taper and the ends may lose.
     """
 
     p: Array
@@ -63,7 +64,7 @@ def along_cut(model: HasCuts, t: Array, path: Path, sizes: Sizes) -> Terms:
     alternating series, which a smooth taper sums as Euler's transformation would (Ooura, 2001).
     """
     path = Path(*(field[..., None] for field in path))
-    beyond, step = _stretch(path, sizes.cut)
+    beyond, step = stored(_stretch(path, sizes.cut))
     p, log_moments = on_cut(model, path.upper, jnp.logaddexp(jnp.log(path.radius), beyond))
     branch = jnp.abs(branch_points(model, path.upper)[0])
     amplitude, phase = t[..., None] * log_moments.real, t[..., None] * log_moments.imag
@@ -73,9 +74,9 @@ def along_cut(model: HasCuts, t: Array, path: Path, sizes: Sizes) -> Terms:
     fine = step / np.pi * _taper(gain, sizes.depth + 4)
     coarse = step / np.pi * _taper(gain, sizes.depth + 1) * np.resize([2.0, 0.0], sizes.cut)
     ends = np.isin(np.arange(sizes.cut), (0, sizes.cut - 1))
-    noise = (
-        fine * jnp.minimum(jnp.abs(phase), 1) * (4 * ends + _rounding(jnp.abs(amplitude) + jnp.abs(phase)))
-    )
+    tapered = jnp.where(gain > sizes.depth, 2 * math.exp(-sizes.depth - 4), 0.0)
+    lost = 4 * ends + tapered + _rounding(jnp.abs(amplitude) + jnp.abs(phase))
+    noise = fine * jnp.minimum(jnp.abs(phase), 1) * lost
     return Terms(p, level, fine * jnp.sin(phase), (fine - coarse) * jnp.sin(phase), noise)
 
 
@@ -91,9 +92,9 @@ def around_branch_point(model: HasCuts, t: Array, path: Path, sizes: Sizes) -> T
 
     log_distance = jnp.log(jnp.where(present, path.radius, 1.0)) - 1j * angle
     branch = branch_points(model, path.upper)[0]
-    p = -branch * expm1(log_distance)
+    p = stored(-branch * expm1(log_distance))
     log_moments = t[..., None] * log_moment(model, path.upper, p, log_distance)
-    level = log_moments + log_distance - jnp.log(p * (p - 1) / jnp.abs(branch))
+    level = log_moments + log_distance - log(p * (p - 1) / jnp.abs(branch))
     noise = step * fine * _rounding(jnp.abs(log_moments))
     return Terms(
         jnp.where(present, p, 1), jnp.where(present, level, 0), step * fine, step * (fine - coarse), noise

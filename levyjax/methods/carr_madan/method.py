@@ -1,5 +1,6 @@
 """The method: its grid, its transform and its error."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
@@ -18,11 +19,14 @@ from levyjax.methods.carr_madan.tails import Tails
 from levyjax.models.base import FourierModel
 from levyjax.numerics import spline
 from levyjax.numerics.chirp import fractional_fft
+from levyjax.numerics.chunks import in_chunks
 from levyjax.numerics.elementary import exp
+from levyjax.numerics.fusion import stored
 from levyjax.pytrees import Real, compiled, real
 
 # A put, a covered call and a call: each is midway between the poles or half a unit beyond them.
 _DAMPINGS = np.array([-1.5, -0.5, 0.5])
+_NODES_AT_ONCE = 2**20
 
 
 class _Grid(NamedTuple):
@@ -106,16 +110,10 @@ class CarrMadan(Method):
         live = (contract.maturity > 0) & (contract.strike > 0)
         t = jnp.where(contract.maturity > 0, contract.maturity, 1.0)
         k = jnp.log(jnp.where(live, contract.strike / forward, 1.0))
-        tails, grid = self._plan(model, t)
-
-        bound = jnp.where(live, jnp.exp(tails.log_bound(jax.lax.stop_gradient(k))), 0.0)
-        slack = 1e-3 * grid.strike_spacing
-        covered = live & (grid.first - slack <= k) & (k <= grid.last + slack)
-        if not self._textbook:
-            covered &= bound > _tolerance()
-        inside = jnp.where(covered, k, 0.0)
-        call, error = self._calls(model, t, grid, inside)
-        error += self._images(tails, grid, inside)
+        t = jnp.expand_dims(t, range(k.ndim - t.ndim))
+        on_grids = functools.partial(self._on_grids, model)
+        call, error, covered = in_chunks(on_grids, max(1, _NODES_AT_ONCE // self.size), t, k)
+        covered, error = covered & live, jnp.where(live, error, 0.0)
 
         # Where the grid ends the option is its forward payoff, if the bound says that little is missing.
         gain = forward - contract.strike
@@ -124,9 +122,9 @@ class CarrMadan(Method):
         price = jnp.where(covered, forward * call - jnp.where(contract.call, 0.0, gain), floor)
         if not self._textbook:
             price += jax.lax.stop_gradient(jnp.maximum(floor - price, 0))
-        lost = ~covered & (bound > _tolerance() ** 0.5 * jnp.maximum(1, jnp.exp(k)))
+        lost = ~covered & (error > _tolerance() ** 0.5 * jnp.maximum(1, jnp.exp(k)))
         rounding = (4 * _epsilon() + _tolerance() / 10) * (forward + contract.strike)
-        error = forward * jnp.where(covered, error, bound) + rounding
+        error = forward * error + rounding
         discount = market.discount(contract.maturity) * jnp.where(lost, jnp.nan, 1.0)
         return Estimate(discount * price, discount * error)
 
@@ -139,10 +137,22 @@ class CarrMadan(Method):
         """Simpson's rule mixes in the trapezoid rule on every second node, and aliases as that does."""
         return 2 if self.weights == "simpson" else 1
 
+    def _on_grids(self, model: FourierModel, t: Array, k: Array) -> tuple[Array, Array, Array]:
+        """Calls, errors, and where the grid covers the strike. Elsewhere the error bounds the time value."""
+        tails, grid = self._plan(model, t)
+        bound = jnp.exp(tails.log_bound(jax.lax.stop_gradient(k)))
+        slack = 1e-3 * grid.strike_spacing
+        covered = (grid.first - slack <= k) & (k <= grid.last + slack)
+        if not self._textbook:
+            covered &= bound > _tolerance()
+        k = jnp.where(covered, k, 0.0)
+        calls, error = self._calls(model, t, grid, k)
+        return calls, jnp.where(covered, error + self._images(tails, grid, k), bound), covered
+
     def _plan(self, model: FourierModel, t: Array) -> tuple[Tails, _Grid]:
         """The grid for each maturity. The price does not depend on it, so it has no derivatives."""
         method, model, t = jax.tree.map(_held, (self, model, t))
-        tails = Tails.of(model, t)
+        tails = stored(Tails.of(model, t))
         damping = _best_damping(model, t, tails) if method.damping is None else method.damping
         damping = jnp.broadcast_to(damping, t.shape)
         first, last = tails.support(damping, _tolerance())
@@ -162,13 +172,13 @@ class CarrMadan(Method):
             step = jnp.broadcast_to(method.strike_spacing, t.shape)
             # These strikes do not wrap around, so the spline stops short of the ends.
             first, last = -(self.size // 2 - spline.REACH) * step, (self.size // 2 - spline.REACH - 1) * step
-        return tails, _Grid(damping, spacing, step, period, first, last)
+        return tails, stored(_Grid(damping, spacing, step, period, first, last))
 
     def _calls(self, model: FourierModel, t: Array, grid: _Grid, k: Array) -> tuple[Array, Array]:
         """Calls per unit of forward, and their errors from truncation, interpolation and rounding."""
         damping, spacing, step = (x[..., None] for x in (grid.damping, grid.spacing, grid.strike_spacing))
         v = spacing * np.arange(self.size)
-        log_characteristic = model.log_return_characteristic(v - 1j * (damping + 1), t[..., None])
+        log_characteristic = stored(model.log_return_characteristic(v - 1j * (damping + 1), t[..., None]))
         transform = exp(log_characteristic) / ((damping + 1j * v) * (damping + 1 + 1j * v))
         terms = transform * (spacing / np.pi * self._rule())
         # A sharp end would ring at every strike. A smooth one errs only next to a spike in the density.

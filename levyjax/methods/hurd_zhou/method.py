@@ -45,6 +45,7 @@ class HurdZhou(Method):
     def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
         first, second = (asset.forward(contract.maturity) for asset in market)
         t = jnp.where(contract.maturity > 0, contract.maturity, 1.0)
+        returns = model.returns()
         gain = first - second - contract.strike
         negative = jnp.broadcast_to(contract.strike < 0, gain.shape)
 
@@ -54,7 +55,7 @@ class HurdZhou(Method):
             strike = jnp.where(here, jnp.where(swapped, -contract.strike, contract.strike), long)
 
             def fill(estimate: Estimate) -> Estimate:
-                calls = self._calls(Legs(model, t, swapped), jnp.log(short / long), strike / long)
+                calls = self._calls(Legs(returns, t, swapped), jnp.log(short / long), strike / long)
                 return jax.tree.map(lambda new, old: jnp.where(here, long * new, old), calls, estimate)
 
             return only_if(here, fill, estimate), None
@@ -66,8 +67,7 @@ class HurdZhou(Method):
         price += jnp.where(contract.call == negative, payoff, 0.0)
 
         floor = jnp.where(payoff > 0, payoff, 0.0)
-        still = jax.lax.stop_gradient(model.log_moment(jnp.array([0.5, 0]), jnp.array([0, 0.5]))) == 0
-        settled = (contract.maturity == 0) | still.all()
+        settled = contract.maturity == 0
         price = jnp.where(settled, floor, price + jax.lax.stop_gradient(jnp.maximum(floor - price, 0)))
         error = jnp.where(settled, 0.0, error) + 4 * epsilon() * (first + second + jnp.abs(contract.strike))
         discount = market[0].discount(contract.maturity)
@@ -91,6 +91,7 @@ class HurdZhou(Method):
         )
         bend = strike * jnp.fmin(strike * curvature, 1.0)
         error = jnp.where(tiny, bend, plane.error()) + lattice.aliasing(x, k)
-        return Estimate(
-            price, error + jnp.abs(exchanges) * exchange.error() + jnp.abs(slopes) * slope.error()
-        )
+        error += jnp.abs(exchanges) * exchange.error() + jnp.abs(slopes) * slope.error()
+        certain = jnp.maximum(-jnp.expm1(x) - strike, 0)
+        known = lattice.still | (lattice.locked & (strike == 0))
+        return Estimate(jnp.where(known, certain, price), jnp.where(known, 0.0, error))

@@ -12,6 +12,7 @@ from jax.scipy.special import erfc, loggamma
 
 from levyjax.methods.hurd_zhou.lattice import Lattice, Legs, aliasing_tolerance, epsilon
 from levyjax.numerics.elementary import exp
+from levyjax.numerics.fusion import stored
 
 State = TypeVar("State")
 
@@ -41,7 +42,7 @@ def near_zero_strike(legs: Legs, lattice: Lattice, x: Array, size: int) -> tuple
     index = np.arange(size)
     b = lattice.b[..., None] + 1j * lattice.step[..., None] * index
     weight = lattice.step[..., None] / np.pi * np.where(index == 0, 0.5, 1.0)
-    logs = legs.log_transform(b[..., None, :], jnp.asarray([[0.0], [-1.0]]))
+    logs = stored(legs.log_transform(b[..., None, :], jnp.asarray([[0.0], [-1.0]])))
     waves = weight[..., None, :] * exp(logs - (b * x[..., None])[..., None, :])
     whole, shell = _tapers(jnp.asarray(index / size))
 
@@ -49,8 +50,7 @@ def near_zero_strike(legs: Legs, lattice: Lattice, x: Array, size: int) -> tuple
         noise = 64 * epsilon() * jnp.abs(jax.lax.stop_gradient(terms)).sum(-1)
         return Sums((terms * whole).sum(-1), (terms * shell).sum(-1), noise)
 
-    moments = legs.log_moment(lattice.b[..., None], jnp.array([-1.0, -2.0]))
-    curvature = jax.lax.stop_gradient(jnp.abs(waves[..., 1, :]).sum(-1) * jnp.exp(jnp.diff(moments)[..., 0]))
+    curvature = lattice.bend * jnp.abs(jax.lax.stop_gradient(waves[..., 1, :])).sum(-1)
     return summed(waves[..., 0, :] / (b * (b + 1))), summed(waves[..., 1, :] / b), curvature
 
 
@@ -74,9 +74,9 @@ def over_plane(legs: Legs, lattice: Lattice, x: Array, k: Array, size: int) -> S
         b, c = nodes(lattice.b, column - margin), nodes(lattice.c, row - margin)
         diagonal = row + column - 2 * margin
         arguments = jnp.concatenate([b, c, nodes(2 + lattice.b + lattice.c, diagonal, 2 * TILE - 1)], axis=-1)
-        gamma_b, gamma_c, gamma_both = jnp.split(loggamma(arguments), [TILE, 2 * TILE], axis=-1)
+        gamma_b, gamma_c, gamma_both = jnp.split(stored(loggamma(arguments)), [TILE, 2 * TILE], axis=-1)
         gammas = gamma_b[..., None, :] + gamma_c[..., None] - gamma_both[..., _DIAGONALS]
-        terms = exp(gammas + legs.log_transform(b[..., None, :], c[..., None]))
+        terms = stored(exp(gammas + stored(legs.log_transform(b[..., None, :], c[..., None]))))
 
         index = diagonal[..., None] + np.arange(2 * TILE - 1)
         weight = (1 + jnp.sign(index)) * (wanted * lattice.step**2 / (2 * np.pi) ** 2)[..., None]
@@ -86,7 +86,7 @@ def over_plane(legs: Legs, lattice: Lattice, x: Array, k: Array, size: int) -> S
         )
         height = jax.lax.stop_gradient(jnp.abs(whole.real) + jnp.abs(whole.imag))
         noise = epsilon() * height * (32 + jnp.abs(gamma_both)[..., _DIAGONALS])
-        waves = exp(-b * x[..., None])[..., None, :]
+        waves = stored(exp(-b * x[..., None]))[..., None, :]
         sums = Sums((whole * waves).sum(-1), (shell * waves).sum(-1), noise.sum((-2, -1)))
         return sums, height[..., -1, :].max(-1) > floor, height[..., -1].max(-1) > floor
 

@@ -15,8 +15,8 @@ from levyjax.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.stepping import american
 from levyjax.methods.stepping.loop import roll_back
-from levyjax.methods.stepping.plane import NUMERAIRES, Plane
-from levyjax.models.two_asset import TwoAssetModel
+from levyjax.methods.stepping.plane import NUMERAIRES, Cloud, Plane
+from levyjax.models.two_asset import JointReturns, TwoAssetModel
 
 Option = American | Bermudan
 Pair = tuple[Market, Market]
@@ -46,18 +46,20 @@ def estimate(
         return [value for record in (contract, *markets) for value in record.entries().values()]
 
     def one(values: list[Array]) -> Estimate:
-        return _estimate_one(model, *eqx.tree_at(entries, (contract, markets), values), size, dates)
+        return _estimate_one(returns, *eqx.tree_at(entries, (contract, markets), values), size, dates)
 
+    returns = model.returns()
     values = jnp.broadcast_arrays(*entries((contract, markets)))
     flat = jax.lax.map(jax.checkpoint(one, prevent_cse=False), [value.ravel() for value in values])
     return Estimate(*(part.reshape(values[0].shape) for part in flat))
 
 
-def _estimate_one(model: TwoAssetModel, option: Option, markets: Pair, size: int, steps: int) -> Estimate:
+def _estimate_one(returns: JointReturns, option: Option, markets: Pair, size: int, steps: int) -> Estimate:
     """The error is the change from a smaller, coarser grid with fewer dates."""
     maturity = jnp.where(option.maturity > 0, option.maturity, 1.0)
-    fine = _Solver(model, option, markets, maturity, size, _ESCAPE)
-    coarse = _Solver(model, option, markets, maturity, size // 2, 10 * _ESCAPE)
+    cloud = Cloud.of(*jax.lax.stop_gradient((returns, maturity)), size)
+    fine = _Solver(returns, option, markets, maturity, cloud.plane(size, _ESCAPE), size)
+    coarse = _Solver(returns, option, markets, maturity, cloud.plane(size // 2, 10 * _ESCAPE), size // 2)
     if isinstance(option, American):
         price, change = fine.limit(steps)
         # Next to the exercise boundary the limit is off by a share of the last change.
@@ -86,11 +88,10 @@ class _Solver:
     """One option on one grid. The grid has no derivatives, so those in the spots cost no further solve."""
 
     def __init__(
-        self, model: TwoAssetModel, option: Option, markets: Pair, maturity: Array, size: int, escape: float
+        self, returns: JointReturns, option: Option, markets: Pair, maturity: Array, plane: Plane, size: int
     ) -> None:
         held = jax.lax.stop_gradient
-        self.option, self.maturity = option, maturity
-        self.plane = Plane.around(held(model), held(maturity), size, escape)
+        self.option, self.maturity, self.plane = option, maturity, plane
         self.spots = jnp.stack([market.spot for market in markets])
         carry = jnp.stack([market.rate - market.dividend for market in markets])
         self.speed = held(carry) + self.plane.drift
@@ -99,7 +100,7 @@ class _Solver:
 
         u1, u2 = self.plane.frequencies(size)[:, None] - 1j * NUMERAIRES.T[..., None, None]
         slip = carry - self.speed
-        self.generator = model.joint_exponent(u1, u2) + 1j * (slip[0] * u1 + slip[1] * u2) - markets[0].rate
+        self.generator = returns.exponent(u1, u2) + 1j * (slip[0] * u1 + slip[1] * u2) - markets[0].rate
 
     def limit(self, steps: int) -> tuple[Array, Array]:
         """Today's value, unexercised, in the limit of continuous exercise, and what the limit added."""
@@ -146,8 +147,7 @@ class _Solver:
 
     def _at_spots(self, values: Array) -> Array:
         """The value at the origin, as a polynomial in the spots' distance from it, which is zero."""
-        moved = jnp.log(self.spots / jax.lax.stop_gradient(self.spots))
-        offsets = (jnp.linalg.inv(self.plane.cell) * moved).sum(axis=-1)
+        offsets = self.plane.offsets(jnp.log(self.spots / jax.lax.stop_gradient(self.spots)))
         rows, columns = (sum(offset**m * row for m, row in enumerate(_TO_POLYNOMIAL)) for offset in offsets)
         patch = values[self.plane.origin[0] + _STENCIL[:, None], self.plane.origin[1] + _STENCIL]
         return jnp.sum(jnp.outer(rows, columns) * patch)
