@@ -1,0 +1,41 @@
+"""Pricing many reference cases in one compiled call, in 32 bits, or for another platform."""
+
+import contextlib
+
+import jax
+import numpy as np
+
+import levyjax as lj
+
+
+def column(cases, name):
+    return np.array([case[name] for case in cases])
+
+
+def priced_with_error(cases, method):
+    model = getattr(lj, cases[0]["model"])
+    params = {name: np.array([float(case["params"][name]) for case in cases]) for name in cases[0]["params"]}
+
+    def one(params, strike, maturity, call, *market):
+        return lj.price_with_error(
+            model(**params), lj.European(strike, maturity, call), lj.Market(*market), method
+        )
+
+    fields = (column(cases, name) for name in ("strike", "maturity", "call", "spot", "rate", "dividend"))
+    return map(np.asarray, jax.jit(jax.vmap(one))(params, *fields))
+
+
+def lowered_for_cuda(function, *arguments):
+    """The program text of a function's value and gradient."""
+    return jax.export.export(jax.jit(jax.value_and_grad(function)), platforms=["cuda"])(
+        *arguments
+    ).mlir_module()
+
+
+@contextlib.contextmanager
+def in_32_bits():
+    """JAX remembers the dtype that it gave a NumPy constant, so its caches are cleared on both sides."""
+    jax.clear_caches()
+    with jax.enable_x64(False):
+        yield
+    jax.clear_caches()

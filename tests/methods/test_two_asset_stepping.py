@@ -1,0 +1,112 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import levyjax as lj
+from tests.batches import column, in_32_bits, lowered_for_cuda
+from tests.reference import cases
+
+MODEL = lj.FactorModel.black_scholes(0.3, 0.2, 0.5)
+MARKETS = lj.Market(100, 0.08, 0.1), lj.Market(96, 0.08, 0.02)
+SMALL = lj.FourierStepping(points=128)
+
+
+def tree(strike, sign, steps, every=1, first=100.0):
+    """A spread of one year under MODEL and MARKETS on a tree with two independent binomial factors."""
+    dt = 1 / steps
+
+    def gain(step):
+        walk = np.arange(-step, step + 1, 2) * dt**0.5
+        one, two = 0.3 * walk[:, None], 0.2 * (0.5 * walk[:, None] + 0.75**0.5 * walk)
+        return sign * (first * np.exp(one - 0.065 * step * dt) - 96 * np.exp(two + 0.04 * step * dt) - strike)
+
+    values = np.maximum(gain(steps), 0)
+    for step in reversed(range(steps)):
+        values = (
+            np.exp(-0.08 * dt) / 4 * (values[1:, 1:] + values[1:, :-1] + values[:-1, 1:] + values[:-1, :-1])
+        )
+        if step % every == 0 and (step or every == 1):
+            values = np.maximum(values, gain(step))
+    return values.item()
+
+
+def extrapolated_tree(strike, sign, dates=None, first=100.0):
+    few, many = (tree(strike, sign, steps, steps // (dates or steps), first) for steps in (200, 400))
+    return 2 * many - few
+
+
+def test_american_spreads_match_a_tree():
+    strikes, signs, spots = [0, 5, 30, 5], np.array([1, 1, -1, 1]), [100, 100, 100, 135]
+    markets = lj.Market(spots, 0.08, 0.1), MARKETS[1]
+    price, error = lj.price_with_error(MODEL, lj.American(strikes, 1.0, signs > 0), markets)
+    expected = [
+        extrapolated_tree(k, sign, first=spot) for k, sign, spot in zip(strikes, signs, spots, strict=True)
+    ]
+    np.testing.assert_allclose(price, expected, rtol=5e-4)
+    assert (np.abs(price - np.array(expected)) <= error).all()
+    assert (error < 3e-3 * price).all()
+
+
+def test_bermudan_spreads_match_a_tree():
+    listed = lj.Bermudan(5, 1.0, dates=[0.25, 0.5, 0.75])
+    assert lj.price(MODEL, listed, MARKETS) == pytest.approx(extrapolated_tree(5, 1, dates=4), rel=5e-4)
+
+
+def test_a_payoff_of_ones_own_matches_the_published_call_on_the_maximum():
+    # Andersen and Broadie (2004), Table 2, the binomial values.
+    def best(first, second, strike):
+        return jnp.maximum(jnp.maximum(first, second) - strike, 0)
+
+    market = lj.Market([90, 100, 110], 0.05, 0.1)
+    option = lj.Bermudan(100, 3, dates=9, payoff=best)
+    price = lj.price(lj.FactorModel.black_scholes(0.2, 0.2, 0), option, (market, market))
+    np.testing.assert_allclose(price, [8.075, 13.902, 21.345], rtol=5e-4)
+
+
+def test_one_date_under_jumps_is_the_european():
+    batch = [case for case in cases("coupled", contract="Spread") if case["factors"][2]["model"] == "Merton"]
+    factors = [getattr(lj, factor["model"])(**factor["params"]) for factor in batch[0]["factors"]]
+    model = lj.FactorModel(*factors, batch[0]["loadings"])
+    markets = lj.Market(100, 0.1, 0.05), lj.Market(96, 0.1, 0.05)
+    price, error = lj.price_with_error(model, lj.Bermudan(column(batch, "strike"), 1.0, dates=1), markets)
+    np.testing.assert_allclose(price, column(batch, "price"), rtol=1e-4)
+    assert (np.abs(price - column(batch, "price")) <= error).all()
+
+
+def test_an_american_exchange_under_variance_gamma_reduces_to_one_asset():
+    # With equal loadings the common factor cancels from the ratio, and the second asset is the numeraire.
+    own = lj.VarianceGamma(0.12, 0.2, -0.14)
+    model = lj.FactorModel(own, lj.BlackScholes(0.0), lj.VarianceGamma(0.2, 0.5, -0.1), [1, 1])
+    expected = lj.price(own, lj.American(96, 1.0), lj.Market(100, 0.02, 0.1))
+    assert lj.price(model, lj.American(0, 1.0), MARKETS) == pytest.approx(float(expected), rel=1e-3)
+
+
+def test_greeks_without_early_exercise_are_the_europeans():
+    markets = lj.Market(100, 0.08), lj.Market(96, 0.08, 0.02)
+    stepped = lj.greeks(MODEL, lj.Bermudan(5, 1.0, dates=4), markets, SMALL)
+    expected = lj.greeks(MODEL, lj.Spread(5, 1.0), markets)
+    for name in ("price", "delta", "gamma", "theta", "rho"):
+        np.testing.assert_allclose(getattr(stepped, name), getattr(expected, name), rtol=1e-3, err_msg=name)
+    np.testing.assert_allclose(stepped.model.loadings, expected.model.loadings, rtol=1e-3)
+
+
+def test_limits_and_reverse_mode_in_32_bits_and_for_cuda():
+    def total(spot):
+        options = lj.American([1, 0], [0, 1])
+        return lj.price(MODEL, options, (lj.Market(spot), lj.Market(96)), SMALL).sum()
+
+    with in_32_bits():
+        price, delta = jax.jit(jax.value_and_grad(total))(100.0)
+        assert "callback" not in lowered_for_cuda(total, 100.0)
+    exchange = jax.value_and_grad(lambda s: lj.black_price(0.07**0.5, lj.European(96, 1), lj.Market(s)))(
+        100.0
+    )
+    np.testing.assert_allclose([price, delta], np.add(exchange, [3, 1]), rtol=1e-3)
+
+
+def test_refusals():
+    with pytest.raises(ValueError, match="points must be <= 2048"):
+        lj.price(MODEL, lj.American(5, 1), MARKETS, lj.FourierStepping(points=8192))
+    with pytest.raises(TypeError, match="no method prices Barrier under FactorModel"):
+        lj.price(MODEL, lj.Barrier(5, 1, dates=4, lower=1), MARKETS)
