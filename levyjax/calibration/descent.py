@@ -30,6 +30,7 @@ class Stop(enum.IntEnum):
     OUT_OF_STEPS = 1
     STALLED = 2
     NO_START = 3
+    FLAT = 4
 
 
 class Run(NamedTuple):
@@ -45,7 +46,7 @@ Evaluate = Callable[[Array], Point]
 
 def reach(z: Array) -> float:
     """The largest |z|. Beyond it, a parameter would round to the end of its interval."""
-    return 20.0 if jnp.finfo(z.dtype).bits == 64 else 12.0
+    return 16.0 if jnp.finfo(z.dtype).bits == 64 else 12.0
 
 
 def select(condition: Array, first: Any, second: Any) -> Any:
@@ -72,39 +73,61 @@ def _damped_step(point: Point, damping: Array) -> tuple[Array, Array]:
 
 def _stop(point: Point, finished: Array, settled: Array) -> Array:
     stop = jnp.where(settled, Stop.CONVERGED.value, Stop.STALLED.value)
-    stop = jnp.where(finished, stop, Stop.OUT_OF_STEPS.value)
+    # A flat surface is met only in a limit, but within 1e-6 of volatility there is nothing left to fit.
+    stop = jnp.where(
+        point.loss < 1e-12, Stop.CONVERGED.value, jnp.where(finished, stop, Stop.OUT_OF_STEPS.value)
+    )
     return jnp.where(jnp.isfinite(point.loss), stop, Stop.NO_START.value)
+
+
+class _Search(NamedTuple):
+    """`promise` is the fall expected at `trial`, and `milestone` the loss at the last 25th step."""
+
+    point: Point
+    trial: Array
+    promise: Array
+    damping: Array
+    growth: Array
+    milestone: Array
+    steps: Array
+    finished: Array
+    crawling: Array
 
 
 def levenberg_marquardt(evaluate: Evaluate, start: Point, max_steps: Array) -> Run:
     """Damped Gauss-Newton steps, with Nielsen's rule for the damping. `start` has an infinite loss."""
 
-    def unfinished(state: tuple[Any, ...]) -> Array:
-        *_, steps, finished = state
-        return ~finished & (steps < max_steps)
-
-    def advance(state: tuple[Any, ...]) -> tuple[Any, ...]:
-        point, trial, promise, damping, growth, steps, _ = state
-        new = evaluate(trial)
-        better = new.loss < point.loss
-        gain = jnp.minimum((point.loss - new.loss) / promise, 1.0)
-        damping *= jnp.where(better, jnp.maximum(0.2, 1 - (2 * gain - 1) ** 3), growth)
+    def advance(search: _Search) -> _Search:
+        new, steps = evaluate(search.trial), search.steps + 1
+        better = new.loss < search.point.loss
+        gain = jnp.minimum((search.point.loss - new.loss) / search.promise, 1.0)
+        damping = search.damping * jnp.where(better, jnp.maximum(0.2, 1 - (2 * gain - 1) ** 3), search.growth)
         damping = jnp.maximum(damping, jnp.finfo(damping.dtype).eps)
-        point = select(better, new, point)
+        point = select(better, new, search.point)
         step, promise = _damped_step(point, damping)
+        step /= jnp.maximum(1, jnp.abs(step).max() / 2)
         # With much damping a small promise means little, unless a bolder step has just failed.
         finished = (promise <= _tolerance(point)) & (~better | (damping < 1e-3))
-        trial = jnp.clip(point.z + step / jnp.maximum(1, jnp.abs(step).max() / 2), -reach(step), reach(step))
-        growth = jnp.where(better, 3.0, 2 * growth)
-        return point, trial, promise, damping, growth, steps + 1, finished | ~jnp.isfinite(point.loss)
+        return _Search(
+            point,
+            jnp.clip(point.z + step, -reach(step), reach(step)),
+            promise,
+            damping,
+            growth=jnp.where(better, 3.0, 2 * search.growth),
+            milestone=jnp.where(steps % 25 == 0, point.loss, search.milestone),
+            steps=steps,
+            finished=finished | ~jnp.isfinite(point.loss),
+            crawling=(steps % 25 == 0) & (point.loss > (1 - 2e-5) * search.milestone),
+        )
 
-    one = jnp.ones((), start.z.dtype)
-    state = start, start.z, one, 0.01 * one, 3 * one, 0 * one, jnp.asarray(False)
-    point, *_, steps, finished = jax.lax.while_loop(unfinished, advance, state)
+    one, no = jnp.ones((), start.z.dtype), jnp.asarray(False)
+    search = _Search(start, start.z, one, 0.01 * one, 3 * one, start.loss, 0 * one, no, no)
+    search = jax.lax.while_loop(lambda s: ~s.finished & ~s.crawling & (s.steps < max_steps), advance, search)
     # Steps also shrink to nothing against a wall of NaN, but there some parameter still has a slope.
-    slope = jnp.abs(point.gradient)
-    fall = jnp.fmin(slope**2 / jnp.diag(point.curvature), slope).max()
-    return Run(point, steps, _stop(point, finished, fall <= 1e4 * _tolerance(point) + 1e-14))
+    point, slope = search.point, jnp.abs(search.point.gradient)
+    settled = jnp.fmin(slope**2 / jnp.diag(point.curvature), slope).max() <= 1e4 * _tolerance(point) + 1e-14
+    stop = _stop(point, search.finished | search.crawling, settled)
+    return Run(point, search.steps, jnp.where(search.crawling & settled, Stop.FLAT.value, stop))
 
 
 def with_optax(optimizer: Any, evaluate: Evaluate, start: Point, max_steps: Array) -> Run:

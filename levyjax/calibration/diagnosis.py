@@ -13,6 +13,7 @@ from levyjax.quotes.quotes import Quotes
 
 _MESSAGES = {
     Stop.CONVERGED: "converged",
+    Stop.FLAT: "converged in a flat valley, where 25 steps gained under 0.001%",
     Stop.OUT_OF_STEPS: "ran out of steps: raise max_steps, or fix a poorly determined parameter",
     Stop.STALLED: "stalled where nearby parameters give no finite or no smooth prices: start elsewhere, "
     "or declare the model's constraints()",
@@ -29,7 +30,7 @@ def fit_of(problem: Problem, solution: Solution, quotes: Quotes) -> Fit:
     values = np.where(problem.free, solution.parameters, problem.starts[0]).astype(float)
     model = with_parameters(problem.model, values)
     names = np.array(list(parameters_of(model)))
-    edge = problem.free & _at_boundary(point)
+    edge = _at_boundary(point, problem.free)
     spare = int(np.count_nonzero(problem.target.weight) - np.count_nonzero(problem.free & ~edge))
     errors = _standard_errors(point, np.asarray(solution.sensitivity), problem.free & ~edge, spare)
     errors = np.where(problem.free, np.where(edge, np.nan, errors), 0.0)
@@ -50,7 +51,7 @@ def fit_of(problem: Problem, solution: Solution, quotes: Quotes) -> Fit:
         standard_errors=dict(zip(names.tolist(), errors.tolist(), strict=True)),
         fixed=tuple(names[~problem.free].tolist()),
         at_boundary=tuple(names[edge].tolist()),
-        converged=bool(stop == Stop.CONVERGED and trusted),
+        converged=bool(stop in (Stop.CONVERGED, Stop.FLAT) and trusted),
         message=message,
         steps=int(solution.run.steps),
     )
@@ -63,11 +64,17 @@ def _scaled_curvature(point: Point, which: np.ndarray) -> tuple[np.ndarray, np.n
     return curvature / np.outer(scale, scale), scale
 
 
-def _at_boundary(point: Point) -> np.ndarray:
+def _at_boundary(point: Point, free: np.ndarray) -> np.ndarray:
     """Parameters within 1e-5 of an end or beyond 1e5, or well on the way and still pushed outwards."""
-    curvature, scale = _scaled_curvature(point, np.ones(len(point.z), dtype=bool))
-    step = -np.linalg.pinv(curvature, hermitian=True) @ (point.gradient / scale) / scale
-    return (np.abs(point.z) > 11.5) | ((np.abs(point.z) > 5) & (step * np.sign(point.z) > 1))
+    edge = free & (np.abs(point.z) > 11.5)
+    # The furthest goes first, and is then held: its pull would drag along those that trade off against it.
+    for index in np.argsort(-np.abs(point.z)):
+        moving = free & ~edge
+        if moving[index] and abs(point.z[index]) > 5:
+            curvature, scale = _scaled_curvature(point, moving)
+            step = -np.linalg.pinv(curvature, hermitian=True) @ (point.gradient[moving] / scale) / scale
+            edge[index] = step[moving[:index].sum()] * np.sign(point.z[index]) > 1
+    return edge
 
 
 def _standard_errors(point: Point, sensitivity: np.ndarray, moving: np.ndarray, spare: int) -> np.ndarray:

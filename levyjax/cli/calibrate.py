@@ -1,6 +1,5 @@
 """`levyjax calibrate`: from a downloaded option chain to fitted models."""
 
-import io
 import json
 import warnings
 from pathlib import Path
@@ -17,6 +16,7 @@ from levyjax.calibration.starts import names_matching, starting_models
 from levyjax.calibration.storage import load_fit, save_fit, write_atomically
 from levyjax.cli import fit_report
 from levyjax.cli.fit_report import Results, literal
+from levyjax.cli.output import save_picture
 from levyjax.models.catalog import model_class
 from levyjax.plot.fit import plot_fit
 from levyjax.quotes.quotes import Quotes
@@ -201,10 +201,8 @@ def _write(
         write_atomically(residuals, fit_report.residuals_as_csv(results).encode())
         written.append(f"Wrote the residuals to {residuals}")
     if plot:
-        picture = io.BytesIO()
-        plot_fit(*({fit.quotes.maturity[0]: fit for fit in fits} for fits in results.values())).savefig(
-            picture, format=plot.suffix[1:].lower()
+        save_picture(
+            plot_fit(*({fit.quotes.maturity[0]: fit for fit in fits} for fits in results.values())), plot
         )
-        write_atomically(plot, picture.getvalue())
         written.append(f"Drew the smiles to {plot}")
     return written

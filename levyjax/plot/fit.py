@@ -112,6 +112,6 @@ def _draw_model(smile: Any, misses: Any, fit: Fit, maturity: float, colour: str)
     here = np.flatnonzero(fit.quotes.maturity == maturity)
     here = here[np.argsort(fit.quotes.strike[here])]
     strike, residual = fit.quotes.strike[here], 100 * fit.vol_residuals[here]
-    style = {"color": colour, "linewidth": 1.2, "marker": "_" if len(here) == 1 else ""}
+    style = {"color": colour, "linewidth": 1.2, "zorder": 4, "marker": "_" if len(here) == 1 else ""}
     misses.plot(strike, residual, **style)
     return smile.plot(strike, 100 * fit.quotes.vol[here] + residual, **style)[0]

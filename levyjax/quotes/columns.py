@@ -63,8 +63,8 @@ class Column(NamedTuple):
 
 
 def plain(name: str) -> str:
-    """The name in lower-case letters and digits, without a trailing remark in brackets."""
-    name = re.sub(r"(?<=\w)\s*[(\[].*[)\]]\W*$", "", unicodedata.normalize("NFKD", name))
+    """The name in lower-case letters and digits, less a remark in brackets or pandas' mark of a repeat."""
+    name = re.sub(r"(?<=\w)\s*[(\[].*[)\]]\W*$|(?<=[A-Za-z])\.\d$", "", unicodedata.normalize("NFKD", name))
     return re.sub(r"[^a-z0-9]", "", name.lower())
 
 

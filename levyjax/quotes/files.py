@@ -111,8 +111,8 @@ def _from_frame(frame: pd.DataFrame) -> Sheet:
     if not isinstance(frame.index, pd.RangeIndex):
         frame = frame.reset_index(allow_duplicates=True)
     names = (" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns)
-    # Undo the names that pandas gives to blank and repeated columns.
-    header = [re.sub(r"^Unnamed: \d+$|^index$|(?<=[A-Za-z])\.\d$", "", name) for name in names]
+    # Undo the names that pandas gives to blank columns.
+    header = [re.sub(r"^Unnamed: \d+$|^index$", "", name) for name in names]
     return Sheet("the data frame", [*_tidy([header]), *_cells(frame)])
 
 

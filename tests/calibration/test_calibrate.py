@@ -15,6 +15,7 @@ from scipy.optimize import least_squares
 import levyjax as lj
 from levyjax.calibration.problem import stack
 from levyjax.calibration.solver import solve
+from levyjax.methods.base import Estimate, Method
 from tests import chains
 from tests.chains import REAL, jittered, needs_real_chains, quotes_of
 
@@ -25,6 +26,17 @@ MARKET = lj.Market(100, 0.03)
 @pytest.fixture(scope="module")
 def exact():
     return quotes_of(TRUTH)
+
+
+class Lognormal(Method):
+    """Exact for Brownian models, and quick to compile where the solver alone is under test."""
+
+    def supports(self, model, contract):
+        return True
+
+    def estimate(self, model, contract, market):
+        price = lj.black_price(jnp.sqrt(-2 * model.exponent(1.0)), contract, market)
+        return Estimate(price, 0 * price)
 
 
 def output_of(script, **environment):
@@ -104,7 +116,7 @@ def test_weights_and_robust_losses_have_their_closed_forms():
 
 def test_a_flat_surface_gives_a_flat_model():
     fit = lj.calibrate(lj.CGMY, lj.Quotes.from_vols(0.2, lj.European([90, 100, 110], [[0.2], [1]]), MARKET))
-    assert fit.rmse_vol < 1e-5
+    assert fit.converged and fit.rmse_vol < 1e-6
     assert np.isfinite(list(fit.parameters.values())).all()
 
 
@@ -145,17 +157,22 @@ def test_a_users_model_steps_back_from_nan():
 
 def test_a_sum_has_parameters_that_the_quotes_cannot_tell_apart():
     model, quotes = lj.BlackScholes(0.1) + lj.BlackScholes(0.3), flat(np.linspace(0.26, 0.24, 9))
-    assert lj.calibrate(model, quotes).standard_errors == {"first.sigma": np.inf, "second.sigma": np.inf}
-    assert lj.calibrate(model, quotes, fixed={"first": 0.15}).model.second.sigma == pytest.approx(
-        0.2, rel=1e-5
-    )
+    assert lj.calibrate(model, quotes, method=Lognormal()).standard_errors == {
+        "first.sigma": np.inf,
+        "second.sigma": np.inf,
+    }
+    assert lj.calibrate(
+        model, quotes, fixed={"first": 0.15}, method=Lognormal()
+    ).model.second.sigma == pytest.approx(0.2, rel=1e-5)
     with pytest.raises(ValueError, match=r"one of first\.sigma, second\.sigma"):
         lj.calibrate(model, quotes, fixed="sigma")
 
 
 @pytest.mark.parametrize("optimizer", [optax.lbfgs(), optax.adam(0.02)], ids=["lbfgs", "adam"])
 def test_optax_optimizers(optimizer):
-    fit = lj.calibrate(lj.BlackScholes(0.5), flat(np.linspace(0.22, 0.18, 9)), optimizer=optimizer)
+    fit = lj.calibrate(
+        lj.BlackScholes(0.5), flat(np.linspace(0.22, 0.18, 9)), optimizer=optimizer, method=Lognormal()
+    )
     assert fit.converged and fit.model.sigma == pytest.approx(0.2, rel=1e-4)
 
 
@@ -232,3 +249,8 @@ def test_32_bits():
 def test_errors_name_the_cause(model, options, error, message):
     with pytest.raises(error, match=message):
         lj.calibrate(model, flat(0.2), **options)
+
+
+def test_a_small_parameter_beside_a_runaway_one_is_not_at_the_boundary():
+    quotes = quotes_of(lj.CGMY(0.003, 1.5, 1e9, 1.8))
+    assert lj.calibrate(lj.CGMY, quotes).at_boundary == ("M",)

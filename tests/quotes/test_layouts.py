@@ -98,7 +98,7 @@ def test_exchange_layout_with_a_weekend_stamp_and_two_series(read):
         for root, t in (("SPXW", wide), ("SPX", wide[:5].assign(bid_y=0.5, ask_y=0.6)))
     ]
     titles = '\nINDEX,Last: 2000.5,Change: 1\n"Date: January 7, 2024 at 10:52 AM EST",Bid: 1\n'
-    header = "Expiration Date,Calls,Bid,Ask,Strike,Puts,Bid,Ask\n"
+    header = "Expiration Date,Calls,Bid,Ask,Strike,Puts,Bid.1,Ask.1\n"
     quotes = read(titles + header + "".join(t.to_csv(index=False, header=False) for t in series))
     assert_is_the_chain(quotes)
     assert (quotes.date, quotes.spot, quotes.underlying) == (DATE, 2000.5, "SPX")
@@ -172,3 +172,14 @@ def test_plain_tables_that_carry_their_own_market():
     table = pd.DataFrame({"K": calls.strike, "T": (calls.expiry - calls.date).dt.days / 365, **MARKET})
     assert_is_the_chain(lj.read_quotes(table.assign(iv=smile(table.K).map("{:.6%}".format))))
     assert_is_the_chain(lj.read_quotes(table.assign(price=(calls.bid + calls.ask) / 2)))
+
+
+def test_months_as_letters(read):
+    def described(row, letters):
+        return f"(SPX{row.expiry:%y%d}{letters[row.expiry.month - 1]}{row.strike:.0f}-E)"
+
+    lines = ["SPX (S&P 500 INDEX),2000.5,+7.2,", "Jan 05 2024 @ 14:03 ET,", "Calls,Bid,Ask,Puts,Bid,Ask,"]
+    for row in side_by_side().itertuples():
+        call, put = described(row, "ABCDEFGHIJKL"), described(row, "MNOPQRSTUVWX")
+        lines.append(f"{call},{row.bid_x},{row.ask_x},{put},{row.bid_y},{row.ask_y},")
+    assert_is_the_chain(read("\n".join(lines)))
