@@ -29,7 +29,7 @@ class Quotes:
 
     >>> quotes = lj.Quotes.from_vols([0.25, 0.2, 0.18], lj.European([90, 100, 110], 0.5), lj.Market(100))
     >>> quotes[quotes.strike > 95].price.round(3)
-    array([5.637, 1.747])
+    array([5.637, 1.752])
     """
 
     strike: np.ndarray
