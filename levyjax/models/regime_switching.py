@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from levyjax.checks import NON_NEGATIVE, PROBABILITY, Interval, Rule, all_hold, enforce
-from levyjax.models.base import FourierModel
+from levyjax.models.base import MartingaleModel
 from levyjax.models.levy import LevyModel
 from levyjax.numerics.matrix_exponential import expm
 from levyjax.pytrees import Real, as_real, real
@@ -18,7 +18,7 @@ from levyjax.pytrees import Real, as_real, real
 _SLACK = 1e-6
 
 
-class RegimeSwitching(FourierModel):
+class RegimeSwitching(MartingaleModel):
     """A Markov chain picks which of `models` moves the price; each has its own drift correction.
 
     `generator[i][j]` is the rate of switching from regime i to j, and its rows sum to zero.
@@ -68,7 +68,7 @@ class RegimeSwitching(FourierModel):
         """The probability of each regime today."""
         if jnp.ndim(self.state):
             return jnp.asarray(self.state)
-        return (jnp.arange(len(self.models)) == self.state).astype(float)
+        return (jnp.arange(len(self.models)) == jnp.round(self.state)).astype(float)
 
     def constraints(self) -> dict[str, Interval]:
         return {"rates": NON_NEGATIVE}
@@ -106,11 +106,9 @@ class RegimeSwitching(FourierModel):
         sizes = jnp.where(self._reachable().reshape(column), exponents.real, -jnp.inf)
         largest = jnp.take_along_axis(exponents, jnp.argmax(sizes, axis=0)[None], axis=0)[0]
         gaps = exponents - largest
-        from_each = self.transition(jnp.where(gaps.real > 30, 30, gaps), t).sum(1)
+        gaps = jnp.where(jnp.abs(gaps) > 1e30, -1e30, jnp.where(gaps.real > 30, 30, gaps))
+        from_each = self.transition(gaps, t).sum(1)
         return largest + jnp.log((self.probabilities.reshape(column) * from_each).sum(0))
-
-    def log_return_characteristic(self, u: Array, t: Real) -> Array:
-        return self.log_characteristic(u, t)
 
     def moment_bounds_at(self, t: Real) -> tuple[Real, Real]:
         lowers, uppers = zip(*(model.moment_bounds() for model in self.models), strict=True)
@@ -118,6 +116,10 @@ class RegimeSwitching(FourierModel):
 
     def cone(self) -> Real:
         return functools.reduce(jnp.minimum, (model.cone() for model in self.models))
+
+    def difficulty(self) -> int:
+        # For a strike between the drifts of two regimes, a contour can bend neither way.
+        return 8
 
     def _reachable(self) -> Array:
         reached, links = self.probabilities > 0, self.generator > 0

@@ -53,9 +53,8 @@ def symbol(multiplier: Array, cells: int) -> Array:
         tapered = (part * tables.taper)[:, :, None, None]
         return sum(tapered[..., m, :] * bessels[:, None, m] * bessels[None, :, m] for m in range(_ALIASES))
 
-    blocks = jax.lax.complex(
-        folded(body.real - mean) + mean[..., None] * np.eye(TERMS)[..., None], folded(body.imag)
-    )
+    real = folded(body.real - mean) + mean[..., None] * np.eye(TERMS)[..., None]
+    blocks = jax.lax.complex(real, folded(body.imag))
     return blocks * (_POWERS_OF_I[:, None] / _POWERS_OF_I)[..., None]
 
 
@@ -93,7 +92,8 @@ def smooth_at(values: Array, grid: Grid, x: Array) -> Array:
 
 
 def _angles(cells: int) -> np.ndarray:
-    return np.append(_tables(cells).angles, _tables(cells).tail_angles)
+    tables = _tables(cells)
+    return np.append(tables.angles, tables.tail_angles)
 
 
 def _split(multiplier: Array, tables: _Tables) -> tuple[Array, Array]:
@@ -102,8 +102,13 @@ def _split(multiplier: Array, tables: _Tables) -> tuple[Array, Array]:
     return body.reshape(body.shape[:-1] + tables.angles.shape), tail
 
 
-@functools.lru_cache(maxsize=16)
 def _tables(cells: int) -> _Tables:
+    # Copies, as JAX remembers the precision at which it first met an array.
+    return _Tables(*map(np.copy, _computed_tables(cells)))
+
+
+@functools.lru_cache(maxsize=16)
+def _computed_tables(cells: int) -> _Tables:
     def taper(angles: np.ndarray) -> np.ndarray:
         return np.exp(-36 * (angles / (math.pi * _ALIASES)) ** 12)
 

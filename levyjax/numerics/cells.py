@@ -17,7 +17,7 @@ from jax import Array
 TERMS = 4
 # Row j holds the coefficients of 1, t, t² and t³ in the j-th polynomial.
 LEGENDRE = np.sqrt([[1], [3], [5], [7]]) * [[1, 0, 0, 0], [0, 1, 0, 0], [-0.5, 0, 1.5, 0], [0, -1.5, 0, 2.5]]
-_NODES, _WEIGHTS = (column[:, None] for column in np.polynomial.legendre.leggauss(TERMS))
+_NODES, _WEIGHTS = (column[:, None].tolist() for column in np.polynomial.legendre.leggauss(TERMS))
 
 Function = Callable[[Array], Array]
 
@@ -42,11 +42,11 @@ class Grid(NamedTuple):
         )
         return _project(self._tilted(function), *ends)
 
-    def hold_rough(self, function: Function) -> Array:
-        """The projection of a function of x that has at most one kink or jump in a cell."""
+    def hold_in_two(self, function: Function) -> tuple[Array, Array]:
+        """For a function of x with at most one kink or jump in a cell: where that is, and its `pieces`."""
         tilted = self._tilted(function)
         split = jax.lax.stop_gradient(_roughest_point(tilted, self.cells))
-        return _project(tilted, -1.0, split) + _project(tilted, split, 1.0)
+        return split, _in_two(tilted, split)
 
     def compose(self, values: Array, displacement: Function) -> Array:
         """The projection of x ↦ f(x + displacement(x)), for a displacement that stretches little."""
@@ -81,6 +81,20 @@ def evaluate(values: Array, t: Any) -> Array:
     return constant + t * (linear + t * (square + t * cube))
 
 
+def pieces(values: Array, split: Array) -> Array:
+    """The cubics below and above `split`, along a new leading axis, each stretched to fill its cell."""
+    return _in_two(lambda t: evaluate(values, t), split)
+
+
+def joined(parts: Array, split: Array) -> Array:
+    """The projection of the function that has these `pieces`."""
+
+    def placed(part: Array, low: Any, high: Any) -> Array:
+        return _project(lambda t: evaluate(part, np.array(_NODES)), low, high)
+
+    return placed(parts[0], -1.0, split) + placed(parts[1], split, 1.0)
+
+
 def monomials(values: Array) -> list[Array]:
     """The coefficients of 1, t, t² and t³, each of shape (..., 1, cells)."""
     terms = rows(values)
@@ -103,9 +117,16 @@ def rows(array: Array) -> list[Array]:
 def _project(function: Function, low: Any, high: Any) -> Array:
     """The projection of `function(t)` where low < t < high in each cell, and of zero elsewhere."""
     half = (high - low) / 2
-    t = low + half * (1 + _NODES)
-    shares = function(t) * (half * _WEIGHTS / 2)
+    t = low + half * (1 + np.array(_NODES))
+    shares = function(t) * (half / 2 * np.array(_WEIGHTS))
     return from_moments([sum(rows(shares * t**power)) for power in range(TERMS)])
+
+
+def _in_two(function: Function, split: Array) -> Array:
+    def stretched(low: Any, high: Any) -> Array:
+        return _project(lambda t: function(low + (high - low) * (1 + t) / 2), -1.0, 1.0)
+
+    return jnp.stack([stretched(-1.0, split), stretched(split, 1.0)])
 
 
 def _roughest_point(function: Function, cells: int) -> Array:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.market import Market
+from levyjax.models.levy import LevyModel
 from levyjax.numerics.cell_fourier import convolve, convolve_at, frequencies, smooth_at, symbol
 from levyjax.numerics.cells import Grid
 from levyjax.numerics.elementary import expm1
@@ -87,8 +88,15 @@ class Dynamics(eqx.Module):
 class Levy(Dynamics):
     """One Lévy model."""
 
+    correction: Array
+
+    def __init__(self, model: LevyModel, market: Market) -> None:
+        # Kept, so that each size of grid need not compile the exponent a second time for it.
+        self.model, self.market = model, market
+        self.correction = model.reduced_exponent(jnp.asarray(-1j)).real
+
     def exponents(self, u: Array) -> Array:
-        return (self.model.log_return_characteristic(u, 1.0) + self._carry(u))[None]
+        return (self.model.reduced_exponent(u) - 1j * u * self.correction + self._carry(u))[None]
 
     def change(self, u: Array, length: Array) -> Array:
         return expm1(length * (self.exponents(u) - self.market.rate))[None]

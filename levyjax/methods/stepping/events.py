@@ -7,7 +7,7 @@ from jax import Array
 
 from levyjax.contracts.barrier import Barrier
 from levyjax.contracts.path_dependent import PathDependent
-from levyjax.numerics.cells import Grid
+from levyjax.numerics.cells import Grid, joined, pieces
 from levyjax.numerics.positive_part import positive_part
 
 # Stands for the logarithm of zero or of infinity, whose derivatives would be NaN.
@@ -39,8 +39,10 @@ def rebates(contract: Barrier) -> tuple[Array, Array]:
 
 def gain(contract: PathDependent, grid: Grid) -> Array:
     """What exercise pays. A call's or a put's runs smoothly on below zero."""
-    hold = grid.hold if contract.payoff is None else grid.hold_rough
-    return hold(lambda x: contract.gain(jnp.exp(x)))
+    if contract.payoff is None:
+        return grid.hold(lambda x: contract.gain(jnp.exp(x)))
+    split, parts = grid.hold_in_two(lambda x: contract.gain(jnp.exp(x)))
+    return joined(parts, split)
 
 
 def payoff(contract: PathDependent, grid: Grid) -> Array:
@@ -59,5 +61,10 @@ def event(contract: PathDependent, grid: Grid) -> Callable[[Array], Array]:
         alive = (grid.points(0.0) > lower) & (grid.points(0.0) < upper)
         rebate = rebates(contract)[0] * grid.hold(jnp.ones_like)
         return lambda values: jnp.where(alive, values, rebate)
-    exercised = gain(contract, grid)
-    return lambda values: values + positive_part(exercised - values)
+    if contract.payoff is None:
+        exercised = gain(contract, grid)
+        return lambda values: values + positive_part(exercised - values)
+
+    # One cubic across a jump in the payoff would overshoot, and the holder would collect that.
+    split, parts = grid.hold_in_two(lambda x: contract.gain(jnp.exp(x)))
+    return lambda values: values + joined(positive_part(parts[:, None] - pieces(values, split)), split)

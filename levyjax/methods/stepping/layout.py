@@ -15,7 +15,6 @@ from levyjax.methods.stepping.events import FAR, barriers, log_level
 from levyjax.numerics.cells import Grid
 from levyjax.numerics.fusion import stored
 
-_MOMENTS = np.geomspace(0.05, 1e5, 48)
 _WIDTHS_PER_OCTAVE = 8
 
 
@@ -113,7 +112,7 @@ def _moment_growth(dynamics: Dynamics, tilts: Array) -> tuple[Array, Array]:
     sides = np.array([[-1.0], [1.0]])
     room = sides * (jnp.stack(dynamics.moment_bounds()) - tilts)[:, None]
     room = jnp.clip(0.999 * room, 1e-3, 1e7)
-    moments = -room * jnp.expm1(-_MOMENTS / room)
+    moments = -room * jnp.expm1(-np.geomspace(0.05, 1e5, 48) / room)
     logs = dynamics.exponents(-1j * (tilts[:, None] + sides * jnp.pad(moments, ((0, 0), (1, 0))))).real
     logs = stored(logs)
     growth = jnp.maximum((logs[..., 1:] - logs[..., :1]).max(0), 0.0)

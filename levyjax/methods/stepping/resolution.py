@@ -16,9 +16,6 @@ from levyjax.methods.stepping.dynamics import Dynamics
 from levyjax.methods.stepping.layout import Layout, step_lengths
 from levyjax.numerics.fusion import stored
 
-_FREQUENCIES = np.geomspace(0.1, 1e7, 97)
-_LOG_SPACING = float(np.log(_FREQUENCIES[1] / _FREQUENCIES[0]))
-
 
 class Size(NamedTuple):
     """Cells, and time steps for the solves that need more than the contract's dates."""
@@ -40,15 +37,16 @@ def default_sizes(dynamics: Dynamics, contract: PathDependent) -> tuple[Size, ..
 
 def suffice(sizes: tuple[Size, ...], dynamics: Dynamics, contract: Any, layout: Layout, x: Array) -> Array:
     """Whether each size should meet the default accuracy. The limits are fitted to random models."""
+    frequencies = np.geomspace(0.1, 1e7, 97)
     cells, steps = np.array(sizes, dtype=float).T
     width, life = (layout.high - layout.low) / cells, dynamics.memory(contract.maturity)
-    exponents = stored(dynamics.exponents(np.r_[0.0, _FREQUENCIES] - 1j * layout.tilt))
+    exponents = stored(dynamics.exponents(np.r_[0.0, frequencies] - 1j * layout.tilt))
     decays = (exponents[:, :1] - exponents[:, 1:]).real
     decay = decays.min(0)
-    deviation = jnp.sqrt(2 * life * jnp.maximum(decay[0], 0.0)) / _FREQUENCIES[0] + 1e-6
+    deviation = jnp.sqrt(2 * life * jnp.maximum(decay[0], 0.0)) / frequencies[0] + 1e-6
     change = dynamics.pace(x.min(), x.max(), contract.maturity) * contract.maturity
     # The cells must resolve the peak of the law at maturity, however fat its tails.
-    resolved = width * jnp.min(jnp.where(life * decay > 1, _FREQUENCIES, _FREQUENCIES[-1])) < 0.35
+    resolved = width * jnp.min(jnp.where(life * decay > 1, frequencies, frequencies[-1])) < 0.35
 
     if isinstance(contract, American):
         # Where drift outruns the small jumps, the value may meet the payoff in a kink.
@@ -61,8 +59,9 @@ def suffice(sizes: tuple[Size, ...], dynamics: Dynamics, contract: Any, layout: 
     lengths = step_lengths(contract)
     step = dynamics.memory(jnp.min(jnp.where(lengths > 1e-6 * contract.maturity, lengths, contract.maturity)))
     jumps = isinstance(contract, Barrier) or contract.payoff is not None
-    power = jnp.exp(-2 * step * decay) * (_FREQUENCIES * deviation) ** (-1 if jumps else -3)
-    missed = (jnp.minimum(_FREQUENCIES * width[:, None] / 8, 1.0) ** 8 * power).sum(1) * _LOG_SPACING
+    spacing = np.log(frequencies[1] / frequencies[0])
+    power = spacing * jnp.exp(-2 * step * decay) * (frequencies * deviation) ** (-1 if jumps else -3)
+    missed = (jnp.minimum(frequencies * width[:, None] / 8, 1.0) ** 8 * power).sum(1)
     limit = 1e-6 if jumps else 3e-9
     roomy = (layout.corridor == 0) | (layout.corridor > 8 * width)
     if dynamics.exact:
