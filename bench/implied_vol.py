@@ -2,10 +2,21 @@
 
 import foureng
 import jax.numpy as jnp
+import mpmath as mp
 import numpy as np
 
 import levyjax as lj
 from bench.harness import table, timed
+
+
+CHECKED = 2_000
+
+
+def exact_price(forward, strike, maturity, vol, discount, side):
+    with mp.workdps(40):
+        total = vol * mp.sqrt(maturity)
+        d = mp.log(mp.mpf(forward) / strike) / total + total / 2
+        return float(discount * side * (forward * mp.ncdf(side * d) - strike * mp.ncdf(side * (d - total))))
 
 
 def compare(count):
@@ -15,8 +26,10 @@ def compare(count):
     forward, discount = 100 * np.exp(0.03 * maturity), np.exp(-0.03 * maturity)
     strike = forward * np.exp(vol * np.sqrt(maturity) * rng.uniform(-8, 8, count))
     call, side = strike > forward, np.where(strike > forward, 1, -1)
-    # The peer makes the prices, so that ours is not judged on its own round trip.
     price = foureng.black_price(forward, strike, maturity, vol, disc=discount, cp=side)
+    # Errors are taken on exact prices, as either library's own would flatter its inverse.
+    terms = np.stack([forward, strike, maturity, vol, discount, side], axis=1)[:CHECKED]
+    price[:CHECKED] = [exact_price(*row) for row in terms.tolist()]
 
     options = lj.European(jnp.asarray(strike), jnp.asarray(maturity), jnp.asarray(call))
     # Both get the same forward to the last bit: its rounding would outweigh either solver's error.
@@ -26,7 +39,7 @@ def compare(count):
         lambda: foureng.implied_vol_lets_be_rational(price, forward, strike, maturity, disc=discount, cp=side)
     )
     for name, run in (("levyjax", ours), ("fourier-option-pricer", peer)):
-        error = float(np.max(np.abs(run.result / vol - 1)))
+        error = float(np.max(np.abs(run.result[:CHECKED] / vol[:CHECKED] - 1)))
         yield f"{count:,}", name, 1e3 * run.warm, peer.warm / run.warm, error, run.first
 
 
@@ -38,7 +51,7 @@ def main():
             "library",
             "warm (ms)",
             "times the peer's speed",
-            "worst relative error",
+            f"worst relative error of {CHECKED:,}",
             "first call (s)",
         ),
         [row for count in (2_000, 1_000_000) for row in compare(count)],
