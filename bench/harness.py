@@ -37,3 +37,14 @@ def table(title, header, rows):
         print(
             "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |"
         )
+
+
+def side_by_side(functions, rounds=7, seconds=0.1):
+    """Timings of named functions that take turns, so that a busy spell of the machine slows them all."""
+    firsts = {name: timed(function, 0) for name, function in functions.items()}
+    warm = {name: [] for name in functions}
+    for _ in range(rounds):
+        for name, function in functions.items():
+            if firsts[name].warm < 1 or not warm[name]:
+                warm[name].append(timed(function, seconds).warm)
+    return {name: first._replace(warm=statistics.median(warm[name])) for name, first in firsts.items()}

@@ -9,6 +9,7 @@ from levyjax.methods.sinh.inversion import invert
 from levyjax.methods.sinh.law import Law
 from levyjax.methods.sinh.sums import Integral
 from levyjax.models.base import FourierModel
+from levyjax.precision import epsilon
 from levyjax.pytrees import Real, as_real, compiled
 
 
@@ -55,7 +56,7 @@ def _inverted(model: FourierModel, x: Array, t: Array, poles: tuple[float, ...])
     )
     x, t = jnp.where(valid, -x, 0.0), jnp.where(t > 0, t, 1.0)
     integral = invert(Law(model, of_returns=False), poles, x, t, per_strike=True, nodes=None)
-    converged = integral.error <= jnp.finfo(float).eps ** 0.4 * (jnp.abs(integral.value) + 1e-2)
+    converged = integral.error <= epsilon() ** 0.4 * (jnp.abs(integral.value) + 1e-2)
     return integral._replace(value=jnp.where(valid & converged, integral.value, jnp.nan))
 
 

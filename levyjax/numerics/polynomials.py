@@ -46,7 +46,9 @@ def _round(x: Array) -> Array:
 
 
 def inverse(x: Array) -> Array:
-    """1/x by Newton's method, for float64 x > 0. XLA would end a fused loop at a division."""
+    """1/x by Newton's method, for x > 0. XLA would end a fused loop at a division."""
+    if x.dtype != jnp.float64:
+        return 1 / x
     guess = lax.bitcast_convert_type(_INVERSE_BITS - lax.bitcast_convert_type(x, jnp.int64), jnp.float64)
     error = 1 - x * guess
     square = error * error

@@ -14,6 +14,7 @@ from levyjax.methods.base import Estimate, Method
 from levyjax.methods.sinh.inversion import invert
 from levyjax.methods.sinh.law import Law
 from levyjax.models.base import FourierModel
+from levyjax.precision import epsilon
 
 
 class Sinh(Method):
@@ -69,8 +70,8 @@ class Sinh(Method):
             price, error = strike * value + (in_forward * forward + in_strike * strike), strike * error
             intrinsic = jnp.maximum(jnp.where(call, forward - strike, strike - forward), 0)
             price = _within(price, intrinsic, jnp.where(call, forward, strike))
-            error += jnp.finfo(float).eps * jnp.abs(in_forward) * forward
-        return Estimate(discount * price, discount * (error + 2 * jnp.finfo(float).eps * price))
+            error += epsilon() * jnp.abs(in_forward) * forward
+        return Estimate(discount * price, discount * (error + 2 * epsilon() * price))
 
 
 def _within(value: Array, lower: Array | float, upper: Array | float) -> Array:

@@ -19,7 +19,7 @@ from levyjax.methods.sinh.survey import Survey, digits, highest_frequency
 from levyjax.models.base import FourierModel
 from levyjax.numerics.elementary import LOG2_E, TURNS, reciprocal
 from levyjax.numerics.fusion import stored
-from levyjax.numerics.polynomials import cos_turns, exp2, sin_turns
+from levyjax.numerics.polynomials import cos_turns, exp2, inverse, sin_turns
 from levyjax.numerics.reductions import least, least_and_greatest
 
 # How much, as a logarithm, the integrand may grow along the real axis, and then along a ray.
@@ -59,7 +59,8 @@ class Contour(NamedTuple):
     def at(self, y: Array) -> tuple[Array, Array]:
         """s and ds/(i·dy), along a new last axis."""
         centre, across, along = self.centre[..., None], self.across[..., None], self.along[..., None]
-        rising, falling = stored((exp2(y * LOG2_E - 1), exp2(-y * LOG2_E - 1)))
+        rising = stored(exp2(y * LOG2_E - 1))
+        falling = 0.25 * inverse(rising)
         cosh, sinh = rising + falling, rising - falling
         return lax.complex(centre + across * cosh, along * sinh), lax.complex(along * cosh, -across * sinh)
 

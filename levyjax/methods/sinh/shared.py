@@ -19,6 +19,7 @@ from levyjax.numerics.chunks import in_chunks
 from levyjax.numerics.elementary import expm1, log
 from levyjax.numerics.fusion import stored
 from levyjax.numerics.reductions import least_and_greatest
+from levyjax.precision import epsilon
 
 # Evenly spaced in a small power of maturity: long maturities are the most sensitive to a mismatch.
 _POWER = 0.06
@@ -52,7 +53,7 @@ def by_maturity(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: i
     value, error, _ = _tabulated(constant, (s,), (x,), row).integral(x, crossing, size, doubt)
     known = _integral_of_atom(poles, jnp.where(subtracted, x - pivot, 0), crossing)
     known = jnp.where(subtracted, (1 - _LEFT_OVER) * known, 0)
-    return Integral(value + known, error + jnp.finfo(float).eps * (known != 0), crossing)
+    return Integral(value + known, error + epsilon() * (known != 0), crossing)
 
 
 def by_rung(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int) -> Integral:

@@ -36,7 +36,7 @@ class Sums(NamedTuple):
         coarse = jnp.abs(self.alternating)
         discretisation = coarse * jnp.where(coarse < jnp.abs(self.plain), coarse / jnp.abs(self.plain), 1)
         conditioning = 8 + jnp.abs(crossing) * (1 + jnp.abs(x)) + jnp.abs(cumulant)
-        rounding = jnp.finfo(float).eps * conditioning * self.absolute
+        rounding = epsilon() * conditioning * self.absolute
         return Integral(self.plain, discretisation + doubt * self.absolute + self.tail + rounding, crossing)
 
 

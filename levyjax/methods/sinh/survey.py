@@ -11,6 +11,7 @@ from levyjax.methods.sinh.law import Law
 from levyjax.numerics.elementary import log
 from levyjax.numerics.fusion import stored
 from levyjax.numerics.reductions import least
+from levyjax.precision import epsilon
 
 _BETWEEN_POLES = 1 / (1 + np.exp(-np.linspace(-3.5, 3.5, 8)))
 _FREQUENCIES = 48
@@ -19,7 +20,7 @@ _TILT = 0.01
 
 def digits() -> float:
     """Minus the natural logarithm of the working precision."""
-    return -math.log(jnp.finfo(float).eps)
+    return -math.log(epsilon())
 
 
 def highest_frequency() -> float:
@@ -54,13 +55,13 @@ def survey(law: Law, t: Array, resolution: int) -> Survey:
 
     # One evaluation serves both directions, as compiling an exponent costs more than running it.
     frequencies = np.geomspace(0.5, highest_frequency(), _FREQUENCIES)
-    tilted = pole / 2 + np.outer([1j - _TILT, 1j + _TILT], frequencies).ravel()
+    tilted = pole / 2 + np.outer([1j - _TILT, 1j, 1j + _TILT], frequencies).ravel()
     padded = jnp.pad(crossings, [(0, 0)] * (crossings.ndim - 1) + [(0, len(tilted))])
     sizes = law.log_size(padded + np.pad(tilted, (len(sides), 0)), t)
-    on_axis, to_left, to_right = jnp.split(sizes, [len(sides), len(sides) + _FREQUENCIES], -1)
+    on_axis, to_left, upright, to_right = jnp.split(sizes, len(sides) + _FREQUENCIES * np.arange(3), -1)
 
     heights = on_axis - log(crossings * (crossings - pole) + 0j).real
-    alive = (to_left + to_right) / 2 + np.log(frequencies) > -1.25 * digits()
+    alive = upright + np.log(frequencies) > -1.25 * digits()
     # The phase's slope along the imaginary direction is the size's slope across it, and sizes do not wrap.
     delay = (to_left - to_right) * (0.5 / (_TILT * frequencies))
     _, reach, pivot = least(jnp.where(alive, -frequencies, 0), jnp.asarray(frequencies), delay)

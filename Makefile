@@ -1,0 +1,39 @@
+# Each target sets up what it needs in .venv. Choose the interpreter with: make test PYTHON=python3.13
+PYTHON ?= python3
+BIN := .venv/bin
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadscope
+
+.PHONY: demo test examples lint bench clean
+
+demo: .venv/installed
+	$(BIN)/levyjax demo
+
+test: .venv/installed-dev
+	$(PYTEST) --ignore tests/examples
+
+# Every example in the docstrings, the docs and the notebooks.
+examples: .venv/installed-dev
+	$(PYTEST) --doctest-modules levyjax tests/examples
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/installed-bench
+	$(BIN)/python -m bench
+
+clean:
+	rm -rf .venv
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	@touch $@ .venv/installed

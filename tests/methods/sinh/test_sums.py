@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+
+import levyjax as lj
+from levyjax.methods.sinh import sums, tables
+from tests.reference import cases, problem_of
+
+
+@pytest.mark.parametrize("form", [sums.folded_sum, sums.fused_sum], ids=["cpu", "gpu"])
+def test_both_kernels_give_the_reference_greeks(form, monkeypatch):
+    calls = []
+    monkeypatch.setattr(tables, "add_up", lambda *arguments: calls.append(1) or form(*arguments))
+    # A shape of its own makes each form compile afresh.
+    width = 40 + (form is sums.fused_sum)
+    for case in cases("european", model="NIG"):
+        model, option, market = problem_of(case)
+        g = lj.greeks(model, lj.European(np.full(width, option.strike), option.maturity, option.call), market)
+        assert abs(g.price[0] - case["price"]) < 1e-9 * case["price"] + 1e-15 * case["spot"]
+        np.testing.assert_allclose(
+            [g.delta[0], g.gamma[0], g.theta[0]], [case[k] for k in ("delta", "gamma", "theta")], 1e-7
+        )
+    assert calls
