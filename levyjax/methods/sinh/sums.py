@@ -7,6 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from levyjax.precision import epsilon
+
 Terms = Callable[[slice], Array]
 
 # Terms in memory at once: few enough to stay in a CPU's cache, and enough to fill a GPU.
