@@ -8,7 +8,6 @@ import numpy as np
 import levyjax as lj
 from bench.harness import table, timed
 
-
 CHECKED = 2_000
 
 
