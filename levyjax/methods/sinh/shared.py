@@ -6,6 +6,7 @@ They depend on the model and the maturity but not on the strikes, so options sta
 
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -101,7 +102,7 @@ def _integral_of_atom(poles: tuple[float, ...], x: Array, crossing: Array) -> Ar
     """The integral with κ = 0: the residues on the side towards which exp(sx) decays."""
     total = jnp.zeros_like(x)
     for pole in poles:
-        residue = jnp.exp(pole * x) / math.prod(pole - other for other in poles if other != pole)
+        residue = (jnp.exp(pole * x) if pole else 1) / math.prod(pole - other for other in poles if other != pole)
         total += jnp.where(x > 0, 1.0 * (pole < crossing), -1.0 * (pole > crossing)) * residue
     return total
 
@@ -110,5 +111,6 @@ def _tabulated(constant: Array, slopes: tuple[Array, ...], numbers: tuple[Array,
     def add(row: Array, constant: Array, *rest: Array) -> Sums:
         return tabulated_sums(Exponent(constant, rest[: len(slopes)], rest[len(slopes) :], row))
 
-    row, constant, numbers = stored((row, constant, numbers))
+    # Stored together, each would be given the others' derivatives as zeros, and those would be summed.
+    row, constant, numbers = jax.tree.map(stored, (row, constant, numbers))
     return in_chunks(add, WORKING_SET // constant.shape[-1], row, constant, *slopes, *numbers)

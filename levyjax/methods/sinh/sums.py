@@ -13,7 +13,6 @@ Terms = Callable[[slice], Array]
 
 # Terms in memory at once: few enough to stay in a CPU's cache, and enough to fill a GPU.
 WORKING_SET = 2**20
-_FOLDS = 4
 
 
 class Integral(NamedTuple):
@@ -53,10 +52,10 @@ def judged(total: Array, terms: Array) -> Sums:
     )
 
 
-def add_up(terms: Terms, count: int) -> Array:
+def add_up(terms: Terms, count: int, folds: int) -> Array:
     """The sum of `terms(nodes)`, which gives a slice of the `count` nodes along its last axis."""
     return lax.platform_dependent(
-        cpu=lambda: folded_sum(terms, count), default=lambda: fused_sum(terms, count)
+        cpu=lambda: folded_sum(terms, count, folds), default=lambda: fused_sum(terms, count)
     )
 
 
@@ -65,8 +64,11 @@ def fused_sum(terms: Terms, count: int) -> Array:
     return terms(slice(count)).sum(-1)
 
 
-def folded_sum(terms: Terms, count: int) -> Array:
-    """For CPUs, where XLA vectorises elementwise work and matrix products but not fused reductions."""
-    width = count // _FOLDS
+def folded_sum(terms: Terms, count: int, folds: int) -> Array:
+    """For CPUs, where XLA vectorises elementwise work and matrix products but not fused reductions.
+
+    More folds pass less through memory, but each is a copy of the terms' code.
+    """
+    width = count // folds
     first, *others = (terms(slice(start, start + width)) for start in range(0, count, width))
     return jnp.dot(sum(others, first), np.ones(width), precision="highest")

@@ -53,7 +53,7 @@ def _terms(exponent: Exponent) -> Terms:
 
 @jax.custom_jvp
 def _total(exponent: Exponent) -> Array:
-    return add_up(_terms(exponent), exponent.constant.shape[-1])
+    return add_up(_terms(exponent), exponent.constant.shape[-1], folds=4)
 
 
 def _waves(exponent: Exponent) -> Array:
@@ -66,7 +66,7 @@ def _waves(exponent: Exponent) -> Array:
 def _contract(weights: Array, waves: Array, row: Array) -> Array:
     """Σ Re(weight·exponential)."""
     table = stored(jnp.concatenate([weights.real, weights.imag], -1))
-    return add_up(lambda nodes: look_up(table[..., nodes], row) * waves[..., nodes], waves.shape[-1])
+    return add_up(lambda nodes: look_up(table[..., nodes], row) * waves[..., nodes], waves.shape[-1], folds=16)
 
 
 @jax.custom_jvp

@@ -6,12 +6,12 @@ from levyjax.methods.sinh import sums, tables
 from tests.reference import cases, problem_of
 
 
-@pytest.mark.parametrize("form", [sums.folded_sum, sums.fused_sum], ids=["cpu", "gpu"])
+@pytest.mark.parametrize("form", [sums.folded_sum, lambda terms, count, _: sums.fused_sum(terms, count)], ids=["cpu", "gpu"])
 def test_both_kernels_give_the_reference_greeks(form, monkeypatch):
     calls = []
-    monkeypatch.setattr(tables, "add_up", lambda *arguments: calls.append(1) or form(*arguments))
+    monkeypatch.setattr(tables, "add_up", lambda *args, folds: calls.append(1) or form(*args, folds))
     # A shape of its own makes each form compile afresh.
-    width = 40 + (form is sums.fused_sum)
+    width = 40 + (form is sums.folded_sum)
     for case in cases("european", model="NIG"):
         model, option, market = problem_of(case)
         g = lj.greeks(model, lj.European(np.full(width, option.strike), option.maturity, option.call), market)
