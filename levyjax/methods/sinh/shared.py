@@ -102,7 +102,9 @@ def _integral_of_atom(poles: tuple[float, ...], x: Array, crossing: Array) -> Ar
     """The integral with κ = 0: the residues on the side towards which exp(sx) decays."""
     total = jnp.zeros_like(x)
     for pole in poles:
-        residue = (jnp.exp(pole * x) if pole else 1) / math.prod(pole - other for other in poles if other != pole)
+        residue = (jnp.exp(pole * x) if pole else 1) / math.prod(
+            pole - other for other in poles if other != pole
+        )
         total += jnp.where(x > 0, 1.0 * (pole < crossing), -1.0 * (pole > crossing)) * residue
     return total
 

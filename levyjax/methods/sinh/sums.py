@@ -36,9 +36,11 @@ class Sums(NamedTuple):
         # The alternating sum is the error at twice the step, and halving the step squares the relative error.
         coarse = jnp.abs(self.alternating)
         discretisation = coarse * jnp.where(coarse < jnp.abs(self.plain), coarse / jnp.abs(self.plain), 1)
+        # Where the nodes are too few to count on that, the coarse error stands as it is.
+        discretisation += jnp.minimum(doubt * self.absolute, 10 * coarse)
         conditioning = 8 + jnp.abs(crossing) * (1 + jnp.abs(x)) + jnp.abs(cumulant)
         rounding = epsilon() * conditioning * self.absolute
-        return Integral(self.plain, discretisation + doubt * self.absolute + self.tail + rounding, crossing)
+        return Integral(self.plain, discretisation + self.tail + rounding, crossing)
 
 
 def judged(total: Array, terms: Array) -> Sums:

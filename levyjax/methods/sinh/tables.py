@@ -66,7 +66,9 @@ def _waves(exponent: Exponent) -> Array:
 def _contract(weights: Array, waves: Array, row: Array) -> Array:
     """Σ Re(weight·exponential)."""
     table = stored(jnp.concatenate([weights.real, weights.imag], -1))
-    return add_up(lambda nodes: look_up(table[..., nodes], row) * waves[..., nodes], waves.shape[-1], folds=16)
+    return add_up(
+        lambda nodes: look_up(table[..., nodes], row) * waves[..., nodes], waves.shape[-1], folds=16
+    )
 
 
 @jax.custom_jvp
