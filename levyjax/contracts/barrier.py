@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import equinox as eqx
+import jax.numpy as jnp
 from jax import Array
 
 from levyjax.checks import FINITE, NON_NEGATIVE, Interval, Rule
@@ -47,4 +48,4 @@ class Barrier(Dated):
     def knocked(self, spot: Real) -> Array:
         """Whether this price is on or beyond a barrier."""
         below = False if self.lower is None else spot <= self.lower
-        return below | (False if self.upper is None else spot >= self.upper)
+        return jnp.logical_or(below, False if self.upper is None else spot >= self.upper)

@@ -16,9 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.numerics.cells import TERMS, Grid
+from levyjax.numerics.cells import TERMS, Grid, total
 from levyjax.numerics.elementary import exp
-from levyjax.numerics.fusion import stored
 
 _ALIASES = 8  # Periods of the FFT's frequencies that are kept.
 _TAIL_NODES = 64
@@ -51,7 +50,7 @@ def symbol(multiplier: Array, cells: int) -> Array:
 
     def folded(part: Array) -> Array:
         tapered = (part * tables.taper)[:, :, None, None]
-        return sum(tapered[..., m, :] * bessels[:, None, m] * bessels[None, :, m] for m in range(_ALIASES))
+        return total(tapered[..., m, :] * bessels[:, None, m] * bessels[None, :, m] for m in range(_ALIASES))
 
     real = folded(body.real - mean) + mean[..., None] * np.eye(TERMS)[..., None]
     blocks = jax.lax.complex(real, folded(body.imag))
@@ -62,7 +61,7 @@ def convolve(values: Array, symbol: Array) -> Array:
     """The projection of the convolution of functions, of shape (inputs, 4, cells)."""
     spectra = jnp.fft.rfft(values)
     terms = [symbol[:, s, :, j] * spectra[s, j] for s in range(len(values)) for j in range(TERMS)]
-    return jnp.fft.irfft(sum(terms[1:], terms[0]), values.shape[-1])
+    return jnp.fft.irfft(total(terms), values.shape[-1])
 
 
 def convolve_at(values: Array, multiplier: Array, grid: Grid, x: Array) -> Array:
@@ -97,7 +96,6 @@ def _angles(cells: int) -> np.ndarray:
 
 
 def _split(multiplier: Array, tables: _Tables) -> tuple[Array, Array]:
-    multiplier = stored(multiplier)
     body, tail = multiplier[..., :-_TAIL_NODES], multiplier[..., -_TAIL_NODES:]
     return body.reshape(body.shape[:-1] + tables.angles.shape), tail
 

@@ -6,7 +6,9 @@ functions. So a kink or a jump spoils only its own cell, nothing rings, and an i
 smooth density is right to eighth order in the cell's width.
 """
 
-from collections.abc import Callable
+import functools
+import operator
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import jax
@@ -99,18 +101,23 @@ def monomials(values: Array) -> list[Array]:
     """The coefficients of 1, t, t² and t³, each of shape (..., 1, cells)."""
     terms = rows(values)
     return [
-        sum(weight * term for weight, term in zip(column, terms, strict=True) if weight)
+        total(weight * term for weight, term in zip(column, terms, strict=True) if weight)
         for column in LEGENDRE.T.tolist()
     ]
 
 
 def from_moments(moments: list[Array]) -> Array:
     """The projection of the function whose means against 1, t, t² and t³ these are."""
-    return sum(LEGENDRE[:, [power]] * moment for power, moment in enumerate(moments))
+    return total(LEGENDRE[:, [power]] * moment for power, moment in enumerate(moments))
+
+
+def total(terms: Iterable[Any]) -> Array:
+    """The sum, written out. Over a few terms that compiles to faster code than a reduction."""
+    return functools.reduce(operator.add, terms)
 
 
 def rows(array: Array) -> list[Array]:
-    """The slices along the last axis but one. Summing these compiles to faster code than a reduction."""
+    """The slices along the last axis but one."""
     return [jax.lax.slice_in_dim(array, row, row + 1, axis=-2) for row in range(array.shape[-2])]
 
 
@@ -119,7 +126,7 @@ def _project(function: Function, low: Any, high: Any) -> Array:
     half = (high - low) / 2
     t = low + half * (1 + np.array(_NODES))
     shares = function(t) * (half / 2 * np.array(_WEIGHTS))
-    return from_moments([sum(rows(shares * t**power)) for power in range(TERMS)])
+    return from_moments([total(rows(shares * t**power)) for power in range(TERMS)])
 
 
 def _in_two(function: Function, split: Array) -> Array:

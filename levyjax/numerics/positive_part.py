@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.numerics.cells import TERMS, evaluate, from_moments, monomials, rows
+from levyjax.numerics.cells import TERMS, evaluate, from_moments, monomials, rows, total
 
 _ROOT_STEPS = 2
 
@@ -63,13 +63,13 @@ def _moments_where_positive(values: Array) -> list[Array]:
     """Half the integrals of 1, t, ..., t⁶ over the part of each cell where f is positive."""
     roots, directions = _crossings(values)
     right = 1.0 * (evaluate(values, 1.0) > 0)
-    left = right - sum(rows(directions))
+    left = right - total(rows(directions))
     return [
-        (right - (-1) ** power * left - sum(rows(directions * roots**power))) * (0.5 / power)
+        (right - (-1) ** power * left - total(rows(directions * roots**power))) * (0.5 / power)
         for power in range(1, 2 * TERMS)
     ]
 
 
 def _restricted(values: Array, moments: list[Array]) -> Array:
     powers = monomials(values)
-    return from_moments([sum(powers[k] * moments[i + k] for k in range(TERMS)) for i in range(TERMS)])
+    return from_moments([total(powers[k] * moments[i + k] for k in range(TERMS)) for i in range(TERMS)])

@@ -71,7 +71,7 @@ def bermudans(
     ends = np.concatenate([list(itertools.pairwise(dates(count))) for count in _BLOCKS])
     levels = np.repeat(np.arange(len(_BLOCKS)), _BLOCKS)
     start = paid, jnp.stack([paid] * len(_BLOCKS))
-    (_, kept), notes = jax.lax.scan(keep_last, start, (jnp.asarray(ends), levels), reverse=True)
+    (_, kept), notes = jax.lax.scan(keep_last, start, (jnp.asarray(ends), jnp.asarray(levels)), reverse=True)
     if notes is None:
         return kept, []
     return kept, [part.reshape(-1, *part.shape[2:]) for part in jnp.split(notes, np.cumsum(_BLOCKS[:-1]))]

@@ -32,7 +32,7 @@ def by_solve(
     if count_solves(contract, market, shared) > 2 * count_solves(contract, market, {*shared, "call"}):
         flags = np.array([True, False]).reshape((2,) + (1,) * len(shape))
         both = by_solve(solve, replaced(contract, call=flags), market, shared)
-        return Estimate(*(jnp.where(contract.call, *part) for part in both))
+        return Estimate(*(jnp.where(contract.call, call, put) for call, put in both))
 
     separate = np.broadcast_shapes(
         (1,) * len(shape), *(jnp.shape(fields[n]) for n in fields if n not in shared)

@@ -13,6 +13,7 @@ from levyjax.models.levy import LevyModel
 from levyjax.numerics.cell_fourier import convolve, convolve_at, frequencies, smooth_at, symbol
 from levyjax.numerics.cells import Grid
 from levyjax.numerics.elementary import expm1
+from levyjax.numerics.fusion import stored
 from levyjax.pytrees import Real
 
 Step = Callable[[Array, Array], Array]
@@ -69,12 +70,12 @@ class Dynamics(eqx.Module):
 
     def transition(self, grid: Grid, length: Array) -> Step:
         """The step of `roll_back`."""
-        change = symbol(self.change(frequencies(grid), length), grid.cells)
+        change = symbol(stored(self.change(frequencies(grid), length)), grid.cells)
         return lambda values, start: values + convolve(values, change)
 
     def last_step(self, grid: Grid, values: Array, length: Array, x: Array) -> Array:
         """Today's value at the log prices `x`, of `values` that are `length` away."""
-        multiplier = self.change(frequencies(grid), length) + jnp.eye(len(values))[..., None]
+        multiplier = stored(self.change(frequencies(grid), length)) + jnp.eye(len(values))[..., None]
         return convolve_at(values, (self.probabilities()[:, None, None] * multiplier).sum(0), grid, x)
 
     def read(self, grid: Grid, values: Array, x: Array) -> Array:

@@ -29,7 +29,7 @@ def default_sizes(dynamics: Dynamics, contract: PathDependent) -> tuple[Size, ..
     if isinstance(contract, American) and dynamics.scale_free:
         return Size(256, 256), Size(768, 384), Size(8192, 512)
     if isinstance(contract, American):
-        return Size(512, 256), Size(1024, 1024), Size(4096, 2048)
+        return Size(512, 256), Size(2048, 1536)
     if not dynamics.exact:
         return Size(512, 256), Size(4096, 2048)
     return Size(256, 0), Size(1024, 0), Size(16384, 0)

@@ -13,6 +13,7 @@ STEPPED = [
     if case.get("contract") in ("American", "Bermudan", "Barrier") and "mean_reversion" not in case
     if case["price"] > 0
 ]
+FINE = lj.FourierStepping(points=8192)
 
 
 def blended(model):
@@ -49,7 +50,7 @@ def test_reference_price(case):
     plain, gamma = (2e-5, 1e-4) if case["contract"] == "American" else (1e-6, 2e-5)
     tolerance = (gamma if case["model"] == "VarianceGamma" else plain) * case["price"] + 3 * case["error"]
     # Each count of dates compiles anew, and one size compiles faster than the default's three.
-    method = lj.FourierStepping(points=8192) if case.get("dates") in (12, 52) else None
+    method = FINE if case.get("dates") in (10, 12, 52) else None
     price = lj.price(blended(model_of(case)), contract_of(case), market_of(case), method)
     assert price == pytest.approx(case["price"], abs=tolerance, rel=0)
 
@@ -66,13 +67,13 @@ def test_more_rights_are_worth_more_and_calls_mirror_puts(seed):
     mirror, mirrored = blended(lj.CGMY(C, M - 1, G + 1, Y)), lj.Market(strike, dividend, rate)
 
     american = float(lj.price(model, lj.American(strike, maturity), market))
-    bermudan = float(lj.price(model, lj.Bermudan(strike, maturity, dates=10), market))
+    bermudan = float(lj.price(model, lj.Bermudan(strike, maturity, dates=10), market, FINE))
     european = lj.price(model, lj.Barrier(strike, maturity, dates=252, lower=0, upper=np.inf), market)
     assert american >= max(bermudan * (1 - 1e-6), 100 - strike)
     assert bermudan >= european * (1 - 1e-7)
     assert lj.price(mirror, lj.American(100, maturity, False), mirrored) == pytest.approx(american, rel=2e-5)
     put = lj.Bermudan(100, maturity, False, dates=10)
-    assert lj.price(mirror, put, mirrored) == pytest.approx(bermudan, rel=1e-6)
+    assert lj.price(mirror, put, mirrored, FINE) == pytest.approx(bermudan, rel=1e-6)
 
 
 def test_limits():
@@ -80,9 +81,9 @@ def test_limits():
     assert lj.price(model, lj.American(110, 0, call=False), market) == pytest.approx(10, abs=1e-12)
     assert lj.price(model, lj.American(0, 1), market) == 100
     assert lj.price(model, lj.American(0, 1, call=False), market) == 0
-    assert lj.price(model, lj.Bermudan(0, 1, dates=10), market) == pytest.approx(100 * np.exp(-0.002))
+    assert lj.price(model, lj.Bermudan(0, 1, dates=10), market, FINE) == pytest.approx(100 * np.exp(-0.002))
     assert lj.price(model, lj.Barrier(90, 0, dates=252, lower=80, upper=120), market) == 10
     assert lj.price(model, lj.Barrier(90, 1, dates=252, lower=100, upper=120, rebate=2), market) == 2
     still = blended(lj.BlackScholes(0))
     forward = 100 * np.exp(-0.02) - 90 * np.exp(-0.05)
-    assert lj.price(still, lj.Bermudan(90, 1, dates=10), market) == pytest.approx(forward, rel=1e-9)
+    assert lj.price(still, lj.Bermudan(90, 1, dates=10), market, FINE) == pytest.approx(forward, rel=1e-9)

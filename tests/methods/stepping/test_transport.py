@@ -13,23 +13,21 @@ from tests.reference import cases, contract_of, market_of, model_of
 DECK = {case["contract"]: case for case in cases("stepping") if "mean_reversion" in case}
 DRIVER = model_of(DECK["American"])
 REVERTING = lj.MeanReverting(DRIVER, **DECK["American"]["mean_reversion"])
-
-
-@pytest.mark.parametrize(("contract", "tolerance"), [("European", 2e-8), ("American", 2e-5)])
-def test_the_example_of_ware_and_li(contract, tolerance):
-    case = DECK[contract]
-    assert lj.price(REVERTING, contract_of(case), market_of(case)) == pytest.approx(
-        case["price"], rel=tolerance
-    )
+METHOD = lj.SemiLagrangian(points=2048)
 
 
 @pytest.mark.parametrize(
     ("model", "contract", "tolerance"),
-    [(REVERTING, "Bermudan", 1e-6), (lj.LevyDriven(DRIVER, REVERTING.drift), "American", 2e-5)],
+    [
+        (REVERTING, "European", 2e-8),
+        (REVERTING, "Bermudan", 1e-6),
+        (REVERTING, "American", 2e-5),
+        (lj.LevyDriven(DRIVER, REVERTING.drift), "American", 2e-5),
+    ],
 )
-def test_the_example_on_a_fixed_grid(model, contract, tolerance):
+def test_the_example_of_ware_and_li(model, contract, tolerance):
     case = DECK[contract]
-    price = lj.price(model, contract_of(case), market_of(case), lj.SemiLagrangian(points=2048))
+    price = lj.price(model, contract_of(case), market_of(case), METHOD)
     assert price == pytest.approx(case["price"], rel=tolerance)
 
 
@@ -72,5 +70,5 @@ def test_any_drift_against_the_forward_equation(weights):
     model = lj.LevyDriven(
         lj.Kou(0.2, 2, 0.3, 20, 12), jax.tree_util.Partial(drift, jnp.array(weights, float))
     )
-    prices = lj.price(model, lj.European(strikes, 1), lj.Market(np.exp(0.1), 0.03))
+    prices = lj.price(model, lj.European(strikes, 1), lj.Market(np.exp(0.1), 0.03), METHOD)
     np.testing.assert_allclose(prices, values, rtol=1e-4)
