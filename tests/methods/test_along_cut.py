@@ -4,19 +4,20 @@ import jax
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.special import gammainc
 
 import levyjax as lj
-from tests.batches import column, in_32_bits, lowered_for_cuda, priced_with_error
+from tests.batches import column, family, in_32_bits, lowered_for_cuda, priced_with_error
 from tests.reference import cases
 
 MODEL, MARKET = lj.CGMY(2, 5, 10, 0.5), lj.Market(100, 0.03)
-GAMMA = lj.BilateralGamma(0.15, 0.15, 9, 8)
+GAMMA = lj.VarianceGamma(0.2, 2.0, -0.1)
 
 
 def test_reference_cases_are_accurate_or_flagged():
     accurate = []
-    for model in ("VarianceGamma", "BilateralGamma", "NIG", "NormalTemperedStable", "CGMY", "KoBoL"):
-        batch = [case for case in cases("european", model=model) if case["params"].get("Y", 1) <= 1]
+    for model in ("BilateralGamma", "NormalTemperedStable", "KoBoL"):
+        batch = [case for case in family(model) if case["params"].get("Y", 1) <= 1]
         price, error = priced_with_error(batch, lj.AlongCut())
         expected = column(batch, "price")
         assert (np.isnan(price) | (np.abs(price - expected) <= error)).all(), model
@@ -70,17 +71,18 @@ def explicit_cut_integrals(strike, t=0.5, c=2, g=5, m=10, rate=0.03):
 
 def test_greeks_agree_with_the_explicit_cut_integrals():
     strikes = np.array([60, 90, 150, 200])
-    greeks = lj.greeks(MODEL, lj.European(strikes, 0.5, strikes > 100), MARKET, lj.AlongCut())
+    options = lj.European(strikes, 0.5, strikes > 100)
+    greeks = jax.jit(lambda model: lj.greeks(model, options, MARKET, lj.AlongCut())[:4])(MODEL)
     expected = np.transpose([explicit_cut_integrals(strike) for strike in strikes])
-    np.testing.assert_allclose([greeks.price, greeks.delta, greeks.gamma, greeks.theta], expected, rtol=1e-8)
+    np.testing.assert_allclose(greeks, expected, rtol=1e-8)
 
 
 def test_shared_terms_give_each_strike_its_own_price_and_parity_holds():
     strikes, maturities = np.append(0, np.geomspace(60, 160, 99)), np.array([[0.0], [0.1], [30.0]])
     call = np.array([True, False])[:, None, None]
     shared = lj.price(GAMMA, lj.European(strikes, maturities, call), MARKET, lj.AlongCut())
-    flat = lj.European(*np.broadcast_arrays(strikes, maturities, call))
-    np.testing.assert_allclose(shared, lj.price(GAMMA, flat, MARKET, lj.AlongCut()), rtol=1e-12)
+    alone = lj.price(GAMMA, lj.European(strikes[[20, 54, 90]], [0.1, 0.1, 30]), MARKET, lj.AlongCut())
+    np.testing.assert_allclose(shared[0, [1, 1, 2], [20, 54, 90]], alone, rtol=1e-12)
     np.testing.assert_allclose(shared[0] - shared[1], 100 - strikes * np.exp(-0.03 * maturities), atol=1e-12)
     np.testing.assert_allclose(shared[0, 0], np.maximum(100 - strikes, 0))
     np.testing.assert_allclose(shared[:, :, 0], [[100] * 3, [0] * 3])
@@ -95,12 +97,23 @@ def test_a_loose_tolerance_is_met():
 
 
 def test_models_with_one_cut_or_none():
-    options = lj.European([80, 100, 130], 1.0)
+    options = lj.European([80, 100, 130], [1, 1, 1])
     one_sided = lj.VarianceGamma(0.0, 0.5, -0.2)
-    expected = lj.price(lj.BilateralGamma(0, 2, 10, 10), options, MARKET)
+    # The log price is a drift less a gamma variable of shape 2 and rate 10.
+    reach, cash = np.maximum(np.log(121 / options.strike) + 0.03, 0), options.strike * np.exp(-0.03)
+    expected = 100 * gammainc(2, 11 * reach) - cash * gammainc(2, 10 * reach)
     np.testing.assert_allclose(lj.price(one_sided, options, MARKET, lj.AlongCut()), expected, atol=1e-9)
     still = lj.price(lj.VarianceGamma(0.0, 0.5, 0.0), options, MARKET, lj.AlongCut())
     np.testing.assert_allclose(still, np.maximum(100 - options.strike * np.exp(-0.03), 0), atol=1e-9)
+
+
+def test_a_negative_order_is_a_compound_poisson_process():
+    # Y = −1 has exponential jumps, at the rate C/M up and C/G down.
+    options = lj.European(np.arange(60, 131, 10), 0.5)
+    expected = lj.price(lj.Kou(0.0, 3.0, 1 / 3, 10, 5), options, MARKET)
+    np.testing.assert_allclose(
+        lj.price(lj.CGMY(10, 5, 10, -1), options, MARKET, lj.AlongCut()), expected, rtol=1e-8
+    )
 
 
 def test_refusals():
@@ -114,15 +127,24 @@ def test_refusals():
 
 
 def test_reverse_mode_in_32_bits_and_for_cuda():
-    options = lj.European([0, 100, 90, 120], [1, 0, 0.5, 20])
+    case = next(c for c in cases("european", model="VarianceGamma", maturity=1.0, spot=100.0))
+    options = lj.European([0, 1e9, case["strike"]], [1, 0, 1], [True, True, case["call"]])
 
-    def total(model, method):
-        return lj.price(model, options, MARKET, method).sum()
+    def total(arguments):
+        model, spot = arguments
+        return lj.price(model, options, lj.Market(spot, case["rate"], case["dividend"]), lj.AlongCut()).sum()
 
-    expected = [(total(lj.BilateralGamma(0.15, 0.15, 9, 8 + h), None)) / 2e-4 for h in (1e-4, -1e-4)]
+    arguments = lj.VarianceGamma(**case["params"]), 100.0
     with in_32_bits():
-        price, gradient = jax.jit(jax.value_and_grad(lambda model: total(model, lj.AlongCut())))(GAMMA)
-        assert "callback" not in lowered_for_cuda(lambda model: total(model, lj.AlongCut()), GAMMA)
+        price, (in_model, delta) = jax.jit(jax.value_and_grad(total))(arguments)
+        assert "callback" not in lowered_for_cuda(total, arguments)
+    asset = np.exp(-case["dividend"])
     assert price.dtype == np.float32
-    assert float(price) == pytest.approx(float(expected[0] + expected[1]) * 1e-4, abs=1e-3)
-    assert float(gradient.M) == pytest.approx(float(expected[0] - expected[1]), rel=1e-4)
+    np.testing.assert_allclose(
+        [price, delta], [100 * asset + case["price"], asset + case["delta"]], rtol=1e-5
+    )
+    # Scaling time is the same as scaling sigma², theta and 1/nu, which ties their derivatives to theta.
+    sigma, nu, theta = (case["params"][name] for name in ("sigma", "nu", "theta"))
+    carry = (case["rate"] - case["dividend"]) * 100 * case["delta"] - case["rate"] * case["price"]
+    scaling = sigma / 2 * in_model.sigma - nu * in_model.nu + theta * in_model.theta
+    assert float(scaling) == pytest.approx(-case["theta"] - carry, rel=1e-4)

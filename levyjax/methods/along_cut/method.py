@@ -121,4 +121,6 @@ def _quietest(model: HasCuts, t: Array, k: Array, candidates: paths.Path, sizes:
         level = terms.level.real + jnp.log(terms.noise + floor)
         level, p = stored((jnp.where(jnp.isnan(level), jnp.inf, level), terms.p.real))
         loudest = jnp.maximum(loudest, jnp.max(level - p * k[..., None, None], axis=-1))
-    return jnp.argmin(loudest + _CIRCLE_HANDICAP * paths.CIRCLES, axis=-1)
+    # Below order zero the branch point is an essential singularity, which the cut alone never sees.
+    bare = jnp.where(model.cut_order() < 0, jnp.inf, 0.0)
+    return jnp.argmin(loudest + jnp.where(paths.CIRCLES, _CIRCLE_HANDICAP, bare), axis=-1)
