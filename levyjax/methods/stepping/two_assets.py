@@ -26,9 +26,9 @@ _MOST_POINTS = 2048
 _STEPS = 64
 _ESCAPE = 2e-5
 
-# Every second node, so that differences do not see the shortest wave. Row m gives the coefficient of x^m.
+# Every second node, so that differences do not see the shortest wave. Each row gives one coefficient.
 _STENCIL = np.arange(-4, 5, 2)
-_TO_POLYNOMIAL = np.linalg.inv(np.vander(_STENCIL, increasing=True))
+_TO_POLYNOMIAL = np.linalg.inv(np.vander(_STENCIL))
 
 
 def estimate(
@@ -46,7 +46,8 @@ def estimate(
         return [value for record in (contract, *markets) for value in record.entries().values()]
 
     def one(values: list[Array]) -> Estimate:
-        return _estimate_one(returns, *eqx.tree_at(entries, (contract, markets), values), size, dates)
+        option, pair = eqx.tree_at(entries, (contract, markets), values)
+        return _estimate_one(returns, option, pair, size, dates)
 
     returns = model.returns()
     values = jnp.broadcast_arrays(*entries((contract, markets)))
@@ -55,15 +56,18 @@ def estimate(
 
 
 def _estimate_one(returns: JointReturns, option: Option, markets: Pair, size: int, steps: int) -> Estimate:
-    """The error is the change from a smaller, coarser grid with fewer dates."""
+    """The error is the change from a smaller, coarser grid, and from fewer dates."""
     maturity = jnp.where(option.maturity > 0, option.maturity, 1.0)
     cloud = Cloud.of(*jax.lax.stop_gradient((returns, maturity)), size)
     fine = _Solver(returns, option, markets, maturity, cloud.plane(size, _ESCAPE), size)
     coarse = _Solver(returns, option, markets, maturity, cloud.plane(size // 2, 10 * _ESCAPE), size // 2)
     if isinstance(option, American):
-        price, change = fine.limit(steps)
-        # Next to the exercise boundary the limit is off by a share of the last change.
-        error = 2 * jnp.abs(price - coarse.limit(steps // 2)[0]) + jnp.abs(change) / 8
+        few, some, many = (fine.graded(count) for count in (steps // 4, steps // 2, steps))
+        # A Bermudan's shortfall is taken as a quadratic in its step.
+        change = (2 * many - some) - (2 * some - few)
+        price = 2 * many - some + change / 3
+        # Next to the exercise boundary the limit is off by a share of the last doubling's gain.
+        error = 2 * jnp.abs(few - coarse.graded(steps // 4)) + jnp.abs(change) + jnp.abs(many - some) / 8
         today = jnp.asarray(True)
     else:
         dates = option.times()
@@ -102,19 +106,16 @@ class _Solver:
         slip = carry - self.speed
         self.generator = returns.exponent(u1, u2) + 1j * (slip[0] * u1 + slip[1] * u2) - markets[0].rate
 
-    def limit(self, steps: int) -> tuple[Array, Array]:
-        """Today's value, unexercised, in the limit of continuous exercise, and what the limit added."""
+    def graded(self, count: int) -> Array:
+        """`held` on this many dates, spaced evenly within each of four periods that grow in length."""
 
-        def bermudan(count: int) -> Array:
-            def quarter(values: Array, ends: Array) -> tuple[Array, None]:
-                return self._roll(values, self.maturity * jnp.linspace(*ends, count // 4 + 1), True), None
+        def period(values: Array, ends: Array) -> tuple[Array, None]:
+            times = self.maturity * jnp.linspace(ends[0], ends[1], count // 4 + 1)
+            return self._roll(values, times, evenly_spaced=True), None
 
-            edges = american.dates(4)
-            ends = jnp.stack([edges[:-1], edges[1:]], axis=1)
-            return self._at_spots(jax.lax.scan(quarter, self._payoff(), ends, reverse=True)[0])
-
-        many, few = bermudan(steps), bermudan(steps // 2)
-        return 2 * many - few, many - few
+        edges = american.dates(4)
+        ends = jnp.stack([edges[:-1], edges[1:]], axis=1)
+        return self._at_spots(jax.lax.scan(period, self._payoff(), ends, reverse=True)[0])
 
     def held(self, times: Array, evenly_spaced: bool) -> Array:
         """Today's value if the option may be exercised at `times[1:]`, but not today."""
@@ -148,6 +149,6 @@ class _Solver:
     def _at_spots(self, values: Array) -> Array:
         """The value at the origin, as a polynomial in the spots' distance from it, which is zero."""
         offsets = self.plane.offsets(jnp.log(self.spots / jax.lax.stop_gradient(self.spots)))
-        rows, columns = (sum(offset**m * row for m, row in enumerate(_TO_POLYNOMIAL)) for offset in offsets)
+        rows, columns = (jnp.polyval(jnp.asarray(_TO_POLYNOMIAL), offset) for offset in offsets)
         patch = values[self.plane.origin[0] + _STENCIL[:, None], self.plane.origin[1] + _STENCIL]
         return jnp.sum(jnp.outer(rows, columns) * patch)
