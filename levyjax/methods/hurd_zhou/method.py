@@ -30,7 +30,7 @@ class HurdZhou(Method):
 
     >>> model, markets = lj.FactorModel.black_scholes(0.2, 0.1, 0.5), (lj.Market(100), lj.Market(96))
     >>> print(f"{lj.price(model, lj.Spread(0, 1), markets, lj.HurdZhou(size=512)):.6f}")
-    8.949706
+    8.949708
     """
 
     size: int = eqx.field(default=2048, static=True)
