@@ -6,6 +6,30 @@ import jax
 import numpy as np
 
 import levyjax as lj
+from tests.reference import cases
+
+
+def _bilateral(sigma, nu, theta):
+    root = np.hypot(theta * nu, sigma * (2 * nu) ** 0.5)
+    return {"c_up": 1 / nu, "c_down": 1 / nu, "G": 2 / (root - theta * nu), "M": 2 / (root + theta * nu)}
+
+
+SPECIAL_CASES = {
+    "Merton": ("BlackScholes", lambda sigma: {"sigma": sigma, "intensity": 0, "jump_mean": 0, "jump_std": 0}),
+    "BilateralGamma": ("VarianceGamma", _bilateral),
+    "NormalTemperedStable": ("NIG", lambda **params: {**params, "Y": 1}),
+    "KoBoL": ("CGMY", lambda C, **params: {"c_up": C, "c_down": C, **params}),
+}
+
+
+def family(model):
+    """A model's reference Europeans and those of its special case, to be compiled as one."""
+    special, widen = SPECIAL_CASES[model]
+    widened = [
+        {**case, "model": model, "params": widen(**case["params"])}
+        for case in cases("european", model=special)
+    ]
+    return cases("european", model=model) + widened
 
 
 def column(cases, name):

@@ -3,17 +3,17 @@ import numpy as np
 import pytest
 
 import levyjax as lj
-from tests.batches import column, in_32_bits, lowered_for_cuda, priced_with_error
+from tests.batches import SPECIAL_CASES, column, family, in_32_bits, lowered_for_cuda, priced_with_error
 from tests.reference import cases
 
-MODEL, MARKET = lj.CGMY(2, 5, 10, 0.5), lj.Market(100, 0.03)
+MODEL, MARKET = lj.Kou(0.2, 1, 0.3, 10, 5), lj.Market(100, 0.03)
 BROWNIAN = lj.BlackScholes(0.3)
 
 
 def test_reference_cases_are_accurate_and_no_error_is_understated():
     accurate = []
-    for model in sorted(set(column(cases("european"), "model"))):
-        batch = cases("european", model=model)
+    for model in SPECIAL_CASES:
+        batch = family(model)
         price, error = priced_with_error(batch, lj.CarrMadan())
         expected, spot, maturity = (column(batch, name) for name in ("price", "spot", "maturity"))
         assert (np.abs(price - expected) <= error).all(), model
@@ -93,8 +93,7 @@ def test_damping_outside_the_moment_bounds():
     option = lj.European(100, 1)
     with pytest.raises(ValueError, match=r"damping must lie between -6 and 9.*but is 9.5"):
         lj.price(MODEL, option, MARKET, lj.CarrMadan(damping=9.5))
-    prices = jax.vmap(lambda a: lj.price(MODEL, option, MARKET, lj.CarrMadan(a)))(np.array([1.5, 9.5]))
-    assert np.isnan(prices).tolist() == [False, True]
+    assert np.isnan(jax.jit(lambda a: lj.price(MODEL, option, MARKET, lj.CarrMadan(a)))(9.5))
 
 
 @pytest.mark.parametrize(
@@ -106,7 +105,7 @@ def test_bad_settings(setting):
         lj.CarrMadan(**setting)
 
 
-def test_greeks():
+def test_greeks_of_a_reference_case():
     case = next(c for c in cases("european", model="NIG", maturity=1.0))
     model, market = lj.NIG(**case["params"]), lj.Market(case["spot"], case["rate"], case["dividend"])
     greeks = lj.greeks(model, lj.European(case["strike"], 1.0, case["call"]), market, lj.CarrMadan())

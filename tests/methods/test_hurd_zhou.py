@@ -39,8 +39,10 @@ def test_reference_cases(first):
     batch = [case for case in cases("coupled", contract="Spread") if case["factors"][0]["model"] == first]
     factors = [getattr(lj, factor["model"])(**factor["params"]) for factor in batch[0]["factors"]]
     model = lj.FactorModel(*factors, batch[0]["loadings"])
-    price, error = lj.price_with_error(model, lj.Spread(column(batch, "strike"), 1.0), MARKETS)
-    np.testing.assert_allclose(price, column(batch, "price"), rtol=1e-9)
+    price, error = lj.price_with_error(
+        model, lj.Spread(np.resize(column(batch, "strike"), 7), 1, BOTH), MARKETS
+    )
+    np.testing.assert_allclose(price[0, : len(batch)], column(batch, "price"), rtol=1e-9)
     assert (error < 1e-8 * price).all()
 
 
@@ -80,7 +82,8 @@ def test_a_transform_that_never_decays_has_an_error_that_says_so():
 
 def test_greeks_of_the_exchange_option_are_margrabes():
     maturity = np.array([0.5, 2.0])
-    greeks = lj.greeks(MODEL, lj.Spread(0, maturity), (lj.Market(100, 0.1), lj.Market(96, 0.1)))
+    markets = lj.Market(100, 0.1), lj.Market(96, 0.1)
+    greeks = jax.jit(lambda m: lj.greeks(m, lj.Spread(0, maturity), markets)._replace(model=None))(MODEL)
     deviation = np.sqrt(0.03 * maturity)
     d = np.log(100 / 96) / deviation + deviation / 2
     bend = np.exp(-d * d / 2) / np.sqrt(2 * np.pi) / (100 * deviation)
@@ -91,6 +94,24 @@ def test_greeks_of_the_exchange_option_are_margrabes():
     )
     np.testing.assert_allclose(greeks.theta, -0.015 * 100**2 * bend, rtol=1e-8)
     np.testing.assert_allclose(greeks.rho, 0, atol=1e-9)
+
+
+def test_bad_input():
+    spread, nig = lj.Spread(np.arange(7), 1, BOTH), lj.NIG(15, -5, 0.5)
+    with pytest.raises(ValueError, match="pair of two Markets"):
+        lj.price_with_error(MODEL, spread, MARKETS[0])
+    with pytest.raises(ValueError, match=r"market\[1\].rate must equal"):
+        lj.price_with_error(MODEL, spread, (MARKETS[0], lj.Market(96, 0.2)))
+    with pytest.raises(ValueError, match=r"loadings\[1\] must .*\(-10, 20\).*forward.*21"):
+        lj.price_with_error(lj.FactorModel(nig, lj.Kou(0.15, 3, 0.2, 25, 10), nig, [1, 21]), spread, MARKETS)
+    with pytest.raises(ValueError, match="loadings must be two numbers"):
+        lj.FactorModel(nig, nig, nig, [1, 2, 3])
+    with pytest.raises(TypeError, match="common must be a Lévy model"):
+        lj.FactorModel(nig, nig, 0.2, [1, 1])
+    with pytest.raises(ValueError, match="correlation must"):
+        lj.FactorModel.black_scholes(0.2, 0.1, 1.2)
+    with pytest.raises(TypeError, match="no method prices Spread under NIG"):
+        lj.price_with_error(nig, spread, MARKETS)
 
 
 def test_reverse_mode_under_vmap_in_32_bits_and_for_cuda():
@@ -105,21 +126,3 @@ def test_reverse_mode_under_vmap_in_32_bits_and_for_cuda():
     assert price.dtype == np.float32
     np.testing.assert_allclose([price[0], slope[0]], [middle, (high - low) / 2e-4], atol=1e-3)
     assert np.isnan(price[1])
-
-
-def test_bad_input():
-    spread, nig = lj.Spread([0.4, 2, 4, 20], 1.0), lj.NIG(15, -5, 0.5)
-    with pytest.raises(ValueError, match="pair of two Markets"):
-        lj.price(MODEL, spread, MARKETS[0])
-    with pytest.raises(ValueError, match=r"market\[1\].rate must equal"):
-        lj.price(MODEL, spread, (MARKETS[0], lj.Market(96, 0.2)))
-    with pytest.raises(ValueError, match=r"loadings\[1\] must .*\(-10, 20\).*forward.*21"):
-        lj.price(lj.FactorModel(nig, lj.Kou(0.15, 3, 0.2, 25, 10), nig, [1, 21]), spread, MARKETS)
-    with pytest.raises(ValueError, match="loadings must be two numbers"):
-        lj.FactorModel(nig, nig, nig, [1, 2, 3])
-    with pytest.raises(TypeError, match="common must be a Lévy model"):
-        lj.FactorModel(nig, nig, 0.2, [1, 1])
-    with pytest.raises(ValueError, match="correlation must"):
-        lj.FactorModel.black_scholes(0.2, 0.1, 1.2)
-    with pytest.raises(TypeError, match="no method prices Spread under NIG"):
-        lj.price(nig, spread, MARKETS)

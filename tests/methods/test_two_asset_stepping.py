@@ -2,10 +2,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import levyjax as lj
 from tests.batches import column, in_32_bits, lowered_for_cuda
-from tests.reference import cases
+from tests.reference import cases, model_of
 
 MODEL = lj.FactorModel.black_scholes(0.3, 0.2, 0.5)
 MARKETS = lj.Market(100, 0.08, 0.1), lj.Market(96, 0.08, 0.02)
@@ -54,7 +55,7 @@ def test_bermudan_spreads_match_a_tree():
 
 
 def test_a_payoff_of_ones_own_matches_the_published_call_on_the_maximum():
-    # Andersen and Broadie (2004), Table 2, the binomial values.
+    # The binomial values of this standard example, from Andersen and Broadie (2004).
     def best(first, second, strike):
         return jnp.maximum(jnp.maximum(first, second) - strike, 0)
 
@@ -76,19 +77,26 @@ def test_one_date_under_jumps_is_the_european():
 
 def test_an_american_exchange_under_variance_gamma_reduces_to_one_asset():
     # With equal loadings the common factor cancels from the ratio, and the second asset is the numeraire.
-    own = lj.VarianceGamma(0.12, 0.2, -0.14)
-    model = lj.FactorModel(own, lj.BlackScholes(0.0), lj.VarianceGamma(0.2, 0.5, -0.1), [1, 1])
-    expected = lj.price(own, lj.American(96, 1.0), lj.Market(100, 0.02, 0.1))
-    assert lj.price(model, lj.American(0, 1.0), MARKETS) == pytest.approx(float(expected), rel=1e-3)
+    case = next(
+        c for c in cases("stepping", model="VarianceGamma", contract="American") if "mean_reversion" not in c
+    )
+    model = lj.FactorModel(model_of(case), lj.BlackScholes(0.0), lj.VarianceGamma(0.2, 0.5, -0.1), [1, 1])
+    markets = lj.Market(case["spot"], 0.03, case["dividend"]), lj.Market(case["strike"], 0.03, case["rate"])
+    price = lj.price(model, lj.American(0, case["maturity"], case["call"]), markets)
+    assert float(price) == pytest.approx(case["price"], rel=1e-3)
 
 
-def test_greeks_without_early_exercise_are_the_europeans():
-    markets = lj.Market(100, 0.08), lj.Market(96, 0.08, 0.02)
-    stepped = lj.greeks(MODEL, lj.Bermudan(5, 1.0, dates=4), markets, SMALL)
-    expected = lj.greeks(MODEL, lj.Spread(5, 1.0), markets)
-    for name in ("price", "delta", "gamma", "theta", "rho"):
-        np.testing.assert_allclose(getattr(stepped, name), getattr(expected, name), rtol=1e-3, err_msg=name)
-    np.testing.assert_allclose(stepped.model.loadings, expected.model.loadings, rtol=1e-3)
+def test_greeks_without_early_exercise_are_margrabes():
+    markets, option = (lj.Market(100, 0.08), lj.Market(96, 0.08)), lj.Bermudan(0, 1.0, dates=4)
+    greeks = lj.greeks(MODEL, option, markets, SMALL)
+    d = np.log(100 / 96) / 0.07**0.5 + 0.07**0.5 / 2
+    vega = 100 * norm.pdf(d)
+    np.testing.assert_allclose(greeks.delta, [norm.cdf(d), -norm.cdf(d - 0.07**0.5)], rtol=1e-3)
+    np.testing.assert_allclose(
+        greeks.gamma, np.outer([0.01, -1 / 96], [0.01, -1 / 96]) * vega / 0.07**0.5, rtol=1e-3
+    )
+    np.testing.assert_allclose(greeks.theta, -vega * 0.07**0.5 / 2, rtol=1e-3)
+    np.testing.assert_allclose(greeks.model.loadings, vega * np.array([0.2, -0.2]) / 0.07**0.5, rtol=1e-3)
 
 
 def test_limits_and_reverse_mode_in_32_bits_and_for_cuda():
