@@ -12,6 +12,7 @@ from levyjax.contracts.european import European
 from levyjax.market import Market
 from levyjax.methods.base import Method
 from levyjax.models.base import Model
+from levyjax.precision import epsilon
 from levyjax.pricing import price_with_error
 from levyjax.quotes.quotes import Quotes, in_blocks
 
@@ -43,7 +44,7 @@ class Residuals(NamedTuple):
 
 def _floor() -> float:
     """Below this fraction of the forward a model's price may be mostly noise, and is taken at this level."""
-    return float(jnp.finfo(jax.dtypes.canonicalize_dtype(float)).eps) ** 0.8
+    return epsilon() ** 0.8
 
 
 def places_of(quotes: Quotes) -> np.ndarray:

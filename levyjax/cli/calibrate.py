@@ -15,19 +15,13 @@ from levyjax.calibration.parameters import parameters_of
 from levyjax.calibration.starts import names_matching, starting_models
 from levyjax.calibration.storage import load_fit, save_fit, write_atomically
 from levyjax.cli import fit_report
+from levyjax.cli.arguments import check_outputs, numbers, option
 from levyjax.cli.fit_report import Results, literal
 from levyjax.cli.output import save_picture
 from levyjax.models.catalog import model_class
 from levyjax.plot.fit import plot_fit
 from levyjax.quotes.quotes import Quotes
 from levyjax.quotes.read import read_quotes
-
-_PICTURES = (".png", ".svg", ".pdf")
-
-
-def _option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel=panel, metavar=metavar)
-
 
 _FILE, _FIT, _OUT = "What the file does not say", "The fit", "Output"
 
@@ -38,44 +32,42 @@ def calibrate(
     ],
     model: Annotated[
         list[str] | None,
-        _option(
+        option(
             _FIT, "Such as cgmy (the default), vg, kou or bates. List several to compare.", "--model", "-m"
         ),
     ] = None,
-    start: Annotated[Path | None, _option(_FIT, "Start from this saved fit.")] = None,
-    by_expiry: Annotated[bool, _option(_FIT, "Fit each expiry separately.", "--by-expiry")] = False,
-    objective: Annotated[str, _option(_FIT, "Unit of the residuals.", metavar="vol|price")] = "vol",
-    weights: Annotated[str, _option(_FIT, "spread favours tight markets.", metavar="equal|spread")] = "equal",
-    loss: Annotated[str, _option(_FIT, "huber and cauchy resist outliers.", metavar="NAME")] = "squares",
+    start: Annotated[Path | None, option(_FIT, "Start from this saved fit.")] = None,
+    by_expiry: Annotated[bool, option(_FIT, "Fit each expiry separately.", "--by-expiry")] = False,
+    objective: Annotated[str, option(_FIT, "Unit of the residuals.", metavar="vol|price")] = "vol",
+    weights: Annotated[str, option(_FIT, "spread favours tight markets.", metavar="equal|spread")] = "equal",
+    loss: Annotated[str, option(_FIT, "huber and cauchy resist outliers.", metavar="NAME")] = "squares",
     fix: Annotated[
-        list[str] | None, _option(_FIT, "Hold a parameter, as Y=0.5.", metavar="NAME=VALUE")
+        list[str] | None, option(_FIT, "Hold a parameter, as Y=0.5.", metavar="NAME=VALUE")
     ] = None,
-    starts: Annotated[int | None, _option(_FIT, "How many starts to try.")] = None,
-    max_steps: Annotated[int | None, _option(_FIT, "Limit on the solver's steps.")] = None,
-    min_days: Annotated[float | None, _option(_FIT, "Leave out shorter expiries.")] = None,
-    max_days: Annotated[float | None, _option(_FIT, "Leave out longer expiries.")] = None,
-    date: Annotated[str | None, _option(_FILE, "The quote date, or which one.", metavar="YYYY-MM-DD")] = None,
-    expiry: Annotated[str | None, _option(_FILE, "The expiry, or which one.", metavar="YYYY-MM-DD")] = None,
-    underlying: Annotated[str | None, _option(_FILE, "Which underlying.")] = None,
-    spot: Annotated[float | None, _option(_FILE, "The underlying's price.")] = None,
-    rate: Annotated[str | None, _option(_FILE, "Zero rate, as 0.03, or one an expiry with commas.")] = None,
-    dividend: Annotated[str | None, _option(_FILE, "Dividend yield, likewise.")] = None,
-    forward: Annotated[str | None, _option(_FILE, "Forward price, likewise.")] = None,
-    decimal: Annotated[str | None, _option(_FILE, "The decimal mark.", metavar=".|,")] = None,
-    dayfirst: Annotated[
-        bool | None, _option(_FILE, "Order in 01/02/2024.", "--dayfirst/--monthfirst")
-    ] = None,
-    save: Annotated[Path | None, _option(_OUT, "Save the best fit as JSON, for levyjax price --fit.")] = None,
-    plot: Annotated[Path | None, _option(_OUT, "Draw smiles and residuals to a .png, .svg or .pdf.")] = None,
-    residuals: Annotated[Path | None, _option(_OUT, "Write each quote's residuals as CSV.")] = None,
-    as_json: Annotated[bool, _option(_OUT, "Print JSON instead of tables.", "--json")] = False,
+    starts: Annotated[int | None, option(_FIT, "How many starts to try.")] = None,
+    max_steps: Annotated[int | None, option(_FIT, "Limit on the solver's steps.")] = None,
+    min_days: Annotated[float | None, option(_FIT, "Leave out shorter expiries.")] = None,
+    max_days: Annotated[float | None, option(_FIT, "Leave out longer expiries.")] = None,
+    date: Annotated[str | None, option(_FILE, "The quote date, or which one.", metavar="YYYY-MM-DD")] = None,
+    expiry: Annotated[str | None, option(_FILE, "The expiry, or which one.", metavar="YYYY-MM-DD")] = None,
+    underlying: Annotated[str | None, option(_FILE, "Which underlying.")] = None,
+    spot: Annotated[float | None, option(_FILE, "The underlying's price.")] = None,
+    rate: Annotated[str | None, option(_FILE, "Zero rate, as 0.03, or one an expiry with commas.")] = None,
+    dividend: Annotated[str | None, option(_FILE, "Dividend yield, likewise.")] = None,
+    forward: Annotated[str | None, option(_FILE, "Forward price, likewise.")] = None,
+    decimal: Annotated[str | None, option(_FILE, "The decimal mark.", metavar=".|,")] = None,
+    dayfirst: Annotated[bool | None, option(_FILE, "Order in 01/02/2024.", "--dayfirst/--monthfirst")] = None,
+    save: Annotated[Path | None, option(_OUT, "Save the best fit as JSON, for levyjax price --fit.")] = None,
+    plot: Annotated[Path | None, option(_OUT, "Draw smiles and residuals to a .png, .svg or .pdf.")] = None,
+    residuals: Annotated[Path | None, option(_OUT, "Write each quote's residuals as CSV.")] = None,
+    as_json: Annotated[bool, option(_OUT, "Print JSON instead of tables.", "--json")] = False,
 ) -> None:
     """Fit models to an option chain, and print their parameters and errors.
 
     Example: levyjax calibrate spx_quotedata.csv --model cgmy,bates --plot smiles.png
     """
     models = _models(model, start)
-    _check_outputs(files, save, plot, residuals)
+    check_outputs(files, plot, save, residuals)
     curves = {"rate": _numbers("rate", rate), "dividend": _numbers("dividend", dividend)}
     curves["forward"] = _numbers("forward", forward)
     reading: dict[str, Any] = {
@@ -132,24 +124,8 @@ def _models(listed: list[str] | None, start: Path | None) -> dict[str, Any]:
     return models
 
 
-def _check_outputs(files: list[Path], save: Path | None, plot: Path | None, residuals: Path | None) -> None:
-    """Refuse before the work, not after it."""
-    if plot and plot.suffix.lower() not in _PICTURES:
-        raise ValueError(f"--plot must end in {', '.join(_PICTURES)}, but is {plot}")
-    taken = {file.resolve() for file in files}
-    for path in filter(None, (save, plot, residuals)):
-        if path.resolve() in taken:
-            raise ValueError(f"cannot write {path}: it is also an input or another output")
-        if path.is_dir() or not path.parent.is_dir():
-            raise ValueError(f"cannot write {path}: it must be a file in a folder that exists")
-        taken.add(path.resolve())
-
-
-def _numbers(option: str, text: str | None) -> list[float] | float | None:
-    try:
-        values = None if text is None else [float(part) for part in text.split(",")]
-    except ValueError:
-        raise ValueError(f"--{option} must be a number, or several with commas, but is {text!r}") from None
+def _numbers(name: str, text: str | None) -> list[float] | float | None:
+    values = None if text is None else numbers(name, text).tolist()
     return values[0] if values and len(values) == 1 else values
 
 

@@ -54,8 +54,8 @@ def test_bermudan_spreads_match_a_tree():
     assert lj.price(MODEL, listed, MARKETS) == pytest.approx(extrapolated_tree(5, 1, dates=4), rel=5e-4)
 
 
-def test_a_payoff_of_ones_own_matches_the_published_call_on_the_maximum():
-    # The binomial values of this standard example, from Andersen and Broadie (2004).
+def test_a_payoff_of_ones_own_matches_the_standard_call_on_the_maximum():
+    # The values usually quoted for this standard example; they were not checked against a paper.
     def best(first, second, strike):
         return jnp.maximum(jnp.maximum(first, second) - strike, 0)
 

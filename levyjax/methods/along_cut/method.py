@@ -19,6 +19,7 @@ from levyjax.methods.base import Estimate, Method
 from levyjax.models.cuts import HasCuts
 from levyjax.numerics.chunks import in_chunks
 from levyjax.numerics.fusion import stored
+from levyjax.precision import epsilon
 
 _PARTS = along_cut, around_branch_point
 _MATURITIES_AT_ONCE, _OPTIONS_AT_ONCE = 256, 256
@@ -63,8 +64,7 @@ class AlongCut(Method):
         yield Rule("the order Y", order, order <= 1, "be <= 1 for AlongCut (Sinh takes any order)")
 
     def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
-        epsilon = float(jnp.finfo(jnp.result_type(float)).eps)
-        tolerance = min(max(self.tolerance, 8 * epsilon), 1e-2)
+        tolerance = min(max(self.tolerance, 8 * epsilon()), 1e-2)
         forward = market.forward(contract.maturity)
         live = (contract.maturity > 0) & (contract.strike > 0)
         t = jnp.where(contract.maturity > 0, contract.maturity, 1.0)
@@ -79,9 +79,9 @@ class AlongCut(Method):
         strikes = jnp.where(contract.call, 0.0, 1.0) - (crossing < 0)
         price = forward * jnp.where(live, integral, 0.0) + (forwards * forward + strikes * contract.strike)
         parity = jnp.abs(forwards) * forward + jnp.abs(strikes) * contract.strike
-        error = forward * jnp.where(live, error, 0.0) + 4 * epsilon * parity
+        error = forward * jnp.where(live, error, 0.0) + 4 * epsilon() * parity
 
-        trusted = error <= math.sqrt(tolerance) * price + 64 * epsilon * (forward + contract.strike)
+        trusted = error <= math.sqrt(tolerance) * price + 64 * epsilon() * (forward + contract.strike)
         discount = market.discount(contract.maturity) * jnp.where(trusted & jnp.isfinite(price), 1.0, jnp.nan)
         return Estimate(discount * (price + jax.lax.stop_gradient(jnp.maximum(-price, 0))), discount * error)
 

@@ -9,6 +9,7 @@ from jax import Array
 
 from levyjax.models.two_asset import JointReturns
 from levyjax.numerics.fusion import stored
+from levyjax.precision import epsilon
 
 _ORDERS = np.geomspace(0.01, 60, 64)
 # Contours keep to moments with at most this log, since the sum cancels down from them.
@@ -96,11 +97,6 @@ class Lattice(NamedTuple):
         larger_short = self.b_moments - (_ORDERS - b) * period - _ORDERS * x - c * k
         larger_strike = self.c_moments - (_ORDERS - c) * period - _ORDERS * k
         return jnp.exp(-self.b * self.period) + jnp.exp(larger_short.min(-1)) + jnp.exp(larger_strike.min(-1))
-
-
-def epsilon() -> float:
-    """The rounding unit in force."""
-    return float(jnp.finfo(jnp.result_type(float)).eps)
 
 
 def aliasing_tolerance() -> float:

@@ -12,9 +12,10 @@ from jax import Array
 from levyjax.checks import Rule
 from levyjax.contracts.spread import Spread
 from levyjax.methods.base import Estimate, Method
-from levyjax.methods.hurd_zhou.lattice import Lattice, Legs, epsilon, smallest_strike
+from levyjax.methods.hurd_zhou.lattice import Lattice, Legs, smallest_strike
 from levyjax.methods.hurd_zhou.sums import TILE, near_zero_strike, only_if, over_plane
 from levyjax.models.two_asset import TwoAssetModel
+from levyjax.precision import epsilon
 
 
 class HurdZhou(Method):

@@ -10,9 +10,10 @@ from equinox.internal import unvmap_any
 from jax import Array
 from jax.scipy.special import erfc, loggamma
 
-from levyjax.methods.hurd_zhou.lattice import Lattice, Legs, aliasing_tolerance, epsilon
+from levyjax.methods.hurd_zhou.lattice import Lattice, Legs, aliasing_tolerance
 from levyjax.numerics.elementary import exp
 from levyjax.numerics.fusion import stored
+from levyjax.precision import epsilon
 
 State = TypeVar("State")
 
