@@ -10,6 +10,12 @@ from levyjax.models.base import Model
 from levyjax.models.levy import LevyModel
 
 
+def check_driver(driver: object) -> None:
+    """Raise unless this can drive a log price."""
+    if not isinstance(driver, LevyModel):
+        raise TypeError(f"driver must be a Lévy model, but is {driver!r:.60}")
+
+
 class LevyDriven(Model):
     """d log S = drift(t, log S) dt + dL under the pricing measure, L being `driver` (Ware and Li, 2008).
 
@@ -26,8 +32,7 @@ class LevyDriven(Model):
     drift: Callable[[Array, Array], Array] = function()
 
     def rules(self) -> Iterator[Rule]:
-        if not isinstance(self.driver, LevyModel):
-            raise TypeError(f"driver must be a Lévy model, but is {self.driver!r:.60}")
+        check_driver(self.driver)
         yield from super().rules()
 
     def pricing_rules(self) -> Iterator[Rule]:

@@ -11,6 +11,7 @@ from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval, Rule
 from levyjax.market import Market
 from levyjax.models.base import FourierModel
 from levyjax.models.levy import LevyModel
+from levyjax.models.levy_driven import check_driver
 from levyjax.numerics.elementary import exprel
 from levyjax.pytrees import Real, real
 
@@ -39,8 +40,7 @@ class MeanReverting(FourierModel):
         return {"speed": NON_NEGATIVE, "level": POSITIVE}
 
     def rules(self) -> Iterator[Rule]:
-        if not isinstance(self.driver, LevyModel):
-            raise TypeError(f"driver must be a Lévy model, but is {self.driver!r:.60}")
+        check_driver(self.driver)
         yield from super().rules()
 
     def pricing_rules(self) -> Iterator[Rule]:

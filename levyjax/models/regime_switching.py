@@ -39,6 +39,7 @@ class RegimeSwitching(MartingaleModel):
     state: Real = real()
     array_parameters = ("rates",)
     held_parameters = ("state",)
+    mixes_drifts = True
 
     def __init__(self, models: Sequence[LevyModel], generator: Real, state: Real = 0) -> None:
         if not (isinstance(models, Sequence) and models and all(isinstance(m, LevyModel) for m in models)):

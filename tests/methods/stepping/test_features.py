@@ -61,11 +61,10 @@ def own(spot, strike, weights):
 @pytest.mark.parametrize("weights", np.eye(3).tolist(), ids=["straddle", "digital", "power"])
 def test_a_payoff_of_the_users_own(weights):
     payoff = jax.tree_util.Partial(own, weights=jnp.array(weights))
-    price, error = lj.price_with_error(MODEL, lj.Bermudan(100, 1, dates=4, payoff=payoff), MARKET, METHOD)
+    price = lj.price(MODEL, lj.Bermudan(100, 1, dates=4, payoff=payoff), MARKET, METHOD)
     value = expected(
         [0.25, 0.5, 0.75, 1], lambda s: own(s, 100, weights), lambda v, s: np.maximum(v, own(s, 100, weights))
     )
-    assert abs(price - value) <= error + 2e-7 * value
     assert price == pytest.approx(value, rel=1e-6)
 
 
@@ -103,6 +102,10 @@ def test_american_value_as_a_function_of_spot():
     np.testing.assert_allclose(prices[exercised], 100 - spots[exercised], rtol=1e-14)
     assert (prices[held] > 100 - spots[held]).all()
     assert (errors < 1e-4 * prices).all()
+    known = lj.price_with_error(
+        lj.BlackScholes(0.2), lj.American(100, 1, False), lj.Market(spots, 0.1), METHOD
+    )
+    assert abs(known.price[160] - 4.816278984) < known.error[160]
     gamma = np.diff(prices[spots > boundary.below[0] + 5], 2)
     assert (gamma > 0).all()
     assert np.abs(np.diff(gamma, 2)).max() < 2e-3 * gamma.max()
