@@ -1,5 +1,7 @@
 """Errors on the 1,000 reference cases, in the current precision: python -m bench.accuracy"""
 
+import functools
+
 import jax
 import numpy as np
 
@@ -9,19 +11,18 @@ from tests.batches import column
 from tests.reference import cases, problem_of
 
 
+@functools.partial(jax.jit, static_argnums=0)
+def first_of_row(width, model, option, market):
+    """The price, error estimate, delta, gamma and theta of an option in a row of `width`."""
+    row = lj.European(option.strike * np.geomspace(1, 2, width), option.maturity, option.call)
+    return [
+        part[0] for part in (*lj.price_with_error(model, row, market), *lj.greeks(model, row, market)[1:4])
+    ]
+
+
 def errors(chosen, width):
-    """Price errors, estimates, and the Greeks' relative errors, each option in a row of `width`."""
-    found = []
-    for model, option, market in map(problem_of, chosen):
-        row = lj.European(option.strike * np.geomspace(1, 2, width), option.maturity, option.call)
-        found.append(
-            [
-                part[0]
-                for part in jax.device_get(
-                    (*lj.price_with_error(model, row, market), *lj.greeks(model, row, market)[1:4])
-                )
-            ]
-        )
+    """Price errors, their estimates, and the worst relative error among the Greeks."""
+    found = jax.device_get([first_of_row(width, *problem_of(case)) for case in chosen])
     price, estimate, *greeks = np.array(found, dtype=float).T
     exact = [column(chosen, name) for name in ("delta", "gamma", "theta")]
     return np.abs(price - column(chosen, "price")), estimate, np.abs(np.divide(greeks, exact) - 1).max(0)

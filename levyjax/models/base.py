@@ -82,6 +82,9 @@ class FourierModel(Model):
     That is all that European methods assume.
     """
 
+    # Whether the law is a mixture of parts that drift apart, each with its own spike in the density.
+    mixes_drifts: ClassVar[bool] = False
+
     @abc.abstractmethod
     def log_characteristic(self, u: Array, t: Real) -> Array:
         """log E exp(iuX_t), up to multiples of 2πi, for complex `u` that broadcasts with `t`."""

@@ -119,7 +119,7 @@ class RegimeSwitching(MartingaleModel):
         return functools.reduce(jnp.minimum, (model.cone() for model in self.models))
 
     def difficulty(self) -> int:
-        # For a strike between the drifts of two regimes, a contour can bend neither way.
+        # For a strike between the drifts of two regimes, a contour must run straight, and far.
         return 8
 
     def _reachable(self) -> Array:

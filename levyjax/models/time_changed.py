@@ -87,7 +87,7 @@ class TimeChanged(MartingaleModel):
 
     >>> model = lj.TimeChanged(lj.NIG(15, -5, 0.5), lj.CIRClock(kappa=1.2, theta=0.6, xi=1.5))
     >>> print(f"{lj.price(model, lj.European(100, 1), lj.Market(100)):.4f}")
-    0.0
+    6.6139
     """
 
     model: LevyModel

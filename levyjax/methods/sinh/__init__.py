@@ -30,11 +30,11 @@ class Sinh(Method):
     Args:
         per_strike: Give each option its own contour, for nine digits however small the price. By
             default the options of a maturity share contours, which adds up to 1e-15 of spot.
-        nodes: Nodes on each contour, a multiple of 8. By default the model decides: 128 to 512.
+        nodes: Nodes on each contour, a multiple of 8. By default the model decides: mostly 128 or 256.
 
     >>> far = lj.European(strike=400, maturity=1 / 52)
     >>> print(f"{lj.price(lj.BlackScholes(0.5), far, lj.Market(100), lj.Sinh(per_strike=True)):.6e}")
-    1.000000e-00
+    2.167088e-89
     """
 
     per_strike: bool = eqx.field(static=True, default=False)

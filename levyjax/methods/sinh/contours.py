@@ -17,7 +17,7 @@ from jax import Array, lax
 from levyjax.methods.sinh.law import Law
 from levyjax.methods.sinh.survey import Survey, digits, highest_frequency
 from levyjax.models.base import FourierModel
-from levyjax.numerics.elementary import LOG2_E, TURNS, reciprocal
+from levyjax.numerics.elementary import LOG2_E, TURNS
 from levyjax.numerics.fusion import stored
 from levyjax.numerics.polynomials import cos_turns, exp2, inverse, sin_turns
 from levyjax.numerics.reductions import least, least_and_greatest
@@ -64,8 +64,8 @@ class Contour(NamedTuple):
         cosh, sinh = rising + falling, rising - falling
         return lax.complex(centre + across * cosh, along * sinh), lax.complex(along * cosh, -across * sinh)
 
-    def nodes(self, count: int, poles: tuple[float, ...]) -> tuple[Array, Array]:
-        """Points and weights with (1/2πi)∫f/Π(s − pole) ds ≈ Re Σ weight·f(point), for a real f."""
+    def nodes(self, count: int) -> tuple[Array, Array]:
+        """Points and weights with (1/2πi)∫f ds ≈ Re Σ weight·f(point), for f real on the real axis."""
         # If the nodes fall short at the wanted step, the far ones, which count least, spread out.
         wanted = jnp.where(self.step > 0, count * self.step, jnp.inf)
         even = jnp.clip(wanted, _LEAST_EVEN * self.length, self.length)[..., None]
@@ -73,7 +73,6 @@ class Contour(NamedTuple):
         fraction = np.arange(count) / count
         s, slope = self.at(even * fraction + stretch * fraction**7)
         trapezoid = np.where(fraction == 0, 0.5, 1) / (count * math.pi)
-        slope = slope * reciprocal(math.prod((s - pole for pole in poles), start=jnp.ones_like(s)))
         return s, slope * (even * trapezoid + stretch * (7 * trapezoid * fraction**6))
 
 
@@ -156,7 +155,7 @@ def _middle_curve(
 def _leans(size_at: Size, left: Array, right: Array, farthest: Array, difficulty: int) -> Array:
     """How far rays from the two ends may lean outwards from the vertical before the integrand grows."""
     angles = _LEANS if difficulty == 1 else _FINE_LEANS
-    probes = np.linspace(0, 1, _RAY_PROBES * difficulty) ** 1.5
+    probes = np.linspace(0, 1, _RAY_PROBES * min(difficulty, 3)) ** 1.5
     nearest = (right - left)[..., None] / 4
     radii = nearest * (probes > 0) * exp2(jnp.log2(farthest[..., None] / nearest) * probes)
     outwards = np.array([-1.0, 1.0]).reshape(2, *[1] * radii.ndim)

@@ -21,5 +21,5 @@ def invert(
         return in_chunks(lambda t, x: by_maturity(law, poles, x, t, count), WORKING_SET // (16 * count), t, x)
     if not per_strike and x.size > 256 and law.is_linear_in_time:
         return by_rung(law, poles, x, t, nodes or count + count // 4)
-    count = nodes or count + _NODES
+    count = nodes or 2 * count
     return in_chunks(lambda x, t: by_option(law, poles, x, t, count), WORKING_SET // (8 * count), x, t)

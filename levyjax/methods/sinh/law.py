@@ -1,5 +1,7 @@
 """What the inversion needs to know of a distribution."""
 
+import math
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -7,6 +9,7 @@ from jax import Array
 
 from levyjax.models.base import FourierModel
 from levyjax.models.levy import LevyModel
+from levyjax.numerics.elementary import reciprocal
 from levyjax.numerics.fusion import stored
 
 SHORTEST = 1e-10
@@ -15,6 +18,11 @@ SHORTEST = 1e-10
 def design_time(t: Array) -> Array:
     """The maturity that a contour is made for. At zero it must still suit the derivative in maturity."""
     return jax.lax.stop_gradient(jnp.where(t > 0, t, SHORTEST))
+
+
+def payoff_transform(s: Array, poles: tuple[float, ...]) -> Array:
+    """1/Π(s − pole): a call's has poles at 0 and 1, a digital's at 0, and a density's none."""
+    return reciprocal(math.prod((s - pole for pole in poles), start=jnp.ones_like(s)))
 
 
 class Law(eqx.Module):

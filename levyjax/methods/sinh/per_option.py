@@ -4,7 +4,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from levyjax.methods.sinh.contours import contour_for_point
-from levyjax.methods.sinh.law import Law, design_time
+from levyjax.methods.sinh.law import Law, design_time, payoff_transform
+from levyjax.methods.sinh.straight import bent_or_straight
 from levyjax.methods.sinh.sums import Integral, judged
 from levyjax.methods.sinh.survey import digits, survey
 from levyjax.numerics.elementary import exp, expm1
@@ -14,8 +15,10 @@ from levyjax.numerics.fusion import stored
 def by_option(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int) -> Integral:
     """The integrals, each to the working precision however small it is."""
     fixed, when = law.for_design(), design_time(t)
-    contour = contour_for_point(fixed, when, survey(fixed, when, 256), lax.stop_gradient(x))
-    s, weights = contour.nodes(count, poles)
+    view, point = survey(fixed, when, 256), lax.stop_gradient(x)
+    bent = contour_for_point(fixed, when, view, point)
+    contour = bent_or_straight(fixed, when, view, bent, point, point) if law.model.mixes_drifts else bent
+    s, weights = contour.nodes(count)
     cumulant, crossing = law.cumulant(s, t[..., None]), contour.crossing
 
     # Far out of the money and near expiry, exp(κ) is nearly 1, whose own integral is zero but drowns
@@ -25,5 +28,12 @@ def by_option(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int
     near_one = (jnp.abs(cumulant[..., 0].real) < 1) & (cumulant[..., -1].real < 10)
     subtract = stored(outside_poles & decayed & near_one)[..., None]
     factor = jnp.where(subtract, expm1(jnp.where(subtract, cumulant, 0)), 1)
-    terms = stored((weights * factor * exp(s * x[..., None] + jnp.where(subtract, 0, cumulant))).real)
+    terms = stored(
+        (
+            weights
+            * payoff_transform(s, poles)
+            * factor
+            * exp(s * x[..., None] + jnp.where(subtract, 0, cumulant))
+        ).real
+    )
     return judged(terms.sum(-1), terms).integral(x, crossing, cumulant[..., 0].real, contour.doubt(count))

@@ -12,9 +12,10 @@ import numpy as np
 from jax import Array
 
 from levyjax.methods.sinh.contours import Contour, contours_for_cells
-from levyjax.methods.sinh.law import SHORTEST, Law, design_time
+from levyjax.methods.sinh.law import SHORTEST, Law, design_time, payoff_transform
+from levyjax.methods.sinh.straight import BentOrStraight, bent_or_straight
 from levyjax.methods.sinh.sums import WORKING_SET, Integral, Sums
-from levyjax.methods.sinh.survey import digits, survey
+from levyjax.methods.sinh.survey import Survey, digits, survey
 from levyjax.methods.sinh.tables import Exponent, look_up, tabulated_sums
 from levyjax.numerics.chunks import in_chunks
 from levyjax.numerics.elementary import expm1, log
@@ -31,8 +32,9 @@ _LEFT_OVER = 1e-5
 
 def by_maturity(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int) -> Integral:
     """The integrals, with three contours for each entry of `t`."""
-    pivot, contours = _cells(law, t)
-    s, weights = contours.nodes(count, poles)
+    view, edges, bent = _cells(law, t)
+    pivot, contours = view.pivot, _straightened(law, t, view, edges, bent) if law.model.mixes_drifts else bent
+    s, weights = contours.nodes(count)
     cumulant = law.cumulant(s, t[..., None, None])
 
     # Near expiry a law of finite variation is nearly an atom at the pivot. The atom's integral is
@@ -40,13 +42,13 @@ def by_maturity(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: i
     atom = -s * pivot[..., None, None]
     rest = cumulant - atom
     right_of_pivot = np.arange(3) > (pivot[..., None] > 0)
-    decays = jnp.where(right_of_pivot, contours.across <= 0, contours.across >= 0)
+    decays = jnp.where(right_of_pivot, bent.across <= 0, bent.across >= 0) & (not law.model.mixes_drifts)
     subtract = stored(decays & (jnp.abs(rest[..., 0].real) < 1) & (jnp.abs(rest[..., -1].real) < 3))
     where = subtract[..., None]
     factor = jnp.where(where, expm1(jnp.where(where, rest, 0)) + _LEFT_OVER, 1)
-    constant = jnp.where(where, atom, cumulant) + log(stored(weights * factor))
+    constant = jnp.where(where, atom, cumulant) + log(stored(weights * payoff_transform(s, poles) * factor))
 
-    row = _cell_of(x, pivot)
+    row = _cell_of(x, edges[..., 1], edges[..., 2])
     crossing, size, doubt, subtracted = (
         look_up(field, row)
         for field in (contours.crossing, cumulant[..., 0].real, contours.doubt(count), subtract)
@@ -63,8 +65,8 @@ def by_rung(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int) 
     With κ proportional to t that only scales the exponent a little, and it costs no more than a grid.
     """
     rungs = jnp.asarray(_RUNGS)
-    pivot, contours = _cells(law, rungs)
-    s, weights = contours.nodes(count, poles)
+    view, _, contours = _cells(law, rungs)
+    s, weights = contours.nodes(count)
     exponent, when = law.cumulant(s, jnp.ones(())), design_time(t)
     height = (when**_POWER - _RUNGS[0] ** _POWER) / (_RUNGS[1] ** _POWER - _RUNGS[0] ** _POWER)
     rung = jnp.clip(height, 0, len(_RUNGS) - 1).astype(jnp.int32)
@@ -72,15 +74,15 @@ def by_rung(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int) 
     def flat(table: Array) -> Array:
         return table.reshape((1,) * x.ndim + (-1, *table.shape[2:]))
 
-    row = 3 * rung + _cell_of(x, when * (pivot / rungs)[rung])
+    row = 3 * rung + _cell_of(x, 0, when * (view.pivot / rungs)[rung])
     fields = (contours.crossing, exponent[..., 0].real, contours.doubt(count))
     crossing, size, doubt = (look_up(flat(field), row) for field in fields)
-    sums = _tabulated(flat(log(weights)), (flat(s), flat(exponent)), (x, t), row)
+    sums = _tabulated(flat(log(weights * payoff_transform(s, poles))), (flat(s), flat(exponent)), (x, t), row)
     return sums.integral(x, crossing, t * size, doubt)
 
 
-def _cells(law: Law, t: Array) -> tuple[Array, Contour]:
-    """The pivot at each maturity, and the contours of its cells."""
+def _cells(law: Law, t: Array) -> tuple[Survey, Array, Contour]:
+    """For each maturity: the survey, the four edges of the cells, and their contours."""
     fixed, when = law.for_design(), design_time(t)
     view, floor = survey(fixed, when, 80), -1.1 * digits()
     # Chernoff's bound says where prices fall below the floor, and so how far the outer cells matter.
@@ -89,13 +91,21 @@ def _cells(law: Law, t: Array) -> tuple[Array, Contour]:
     high, low = least_and_greatest(
         jnp.where(beyond_pole < 0, bounds, jnp.inf), jnp.where(beyond_pole > 0, bounds, -jnp.inf)
     )
-    first, second = jnp.minimum(view.pivot, 0), jnp.maximum(view.pivot, 0)
+    pivots = (view.first_pivot, view.last_pivot) if law.model.mixes_drifts else (view.pivot, view.pivot)
+    first, second = jnp.minimum(pivots[0], 0), jnp.maximum(pivots[1], 0)
     edges = stored(jnp.stack([jnp.minimum(low, first), first, second, jnp.maximum(high, second)], -1))
-    return view.pivot, contours_for_cells(fixed, when, view, edges, floor)
+    return view, edges, contours_for_cells(fixed, when, view, edges, floor)
 
 
-def _cell_of(x: Array, pivot: Array) -> Array:
-    return (x > 0).astype(jnp.int32) + (x > pivot)
+def _straightened(law: Law, t: Array, view: Survey, edges: Array, bent: Contour) -> BentOrStraight:
+    each_cell = jax.tree.map(lambda field: field[..., None], view)
+    return bent_or_straight(
+        law.for_design(), design_time(t)[..., None], each_cell, bent, edges[..., :-1], edges[..., 1:]
+    )
+
+
+def _cell_of(x: Array, border: Array | float, other_border: Array) -> Array:
+    return (x > border).astype(jnp.int32) + (x > other_border)
 
 
 def _integral_of_atom(poles: tuple[float, ...], x: Array, crossing: Array) -> Array:

@@ -15,7 +15,6 @@ from levyjax.precision import epsilon
 
 _BETWEEN_POLES = 1 / (1 + np.exp(-np.linspace(-3.5, 3.5, 8)))
 _FREQUENCIES = 48
-_TILT = 0.01
 
 
 def digits() -> float:
@@ -39,8 +38,14 @@ class Survey(NamedTuple):
     """The logarithm of the integrand there, at x = 0. At other x, add crossing · x."""
     reach: Array
     """The frequency at which the characteristic function has died out."""
-    pivot: Array
-    """The x at which the integrand does not oscillate there. Contours bend one way on each side of it."""
+    first_pivot: Array
+    last_pivot: Array
+    """The outermost of the `pivot`s of a law that mixes several drifts."""
+
+    @property
+    def pivot(self) -> Array:
+        """The x at which the integrand does not oscillate at its reach. Contours bend away from it."""
+        return (self.first_pivot + self.last_pivot) / 2
 
 
 def survey(law: Law, t: Array, resolution: int) -> Survey:
@@ -55,7 +60,9 @@ def survey(law: Law, t: Array, resolution: int) -> Survey:
 
     # One evaluation serves both directions, as compiling an exponent costs more than running it.
     frequencies = np.geomspace(0.5, highest_frequency(), _FREQUENCIES)
-    tilted = pole / 2 + np.outer([1j - _TILT, 1j, 1j + _TILT], frequencies).ravel()
+    # A wide tilt also finds the drifts of parts that die out first, which still limit the bending.
+    tilt = 0.4 if law.model.mixes_drifts else 0.01
+    tilted = pole / 2 + np.outer([1j - tilt, 1j, 1j + tilt], frequencies).ravel()
     padded = jnp.pad(crossings, [(0, 0)] * (crossings.ndim - 1) + [(0, len(tilted))])
     sizes = law.log_size(padded + np.pad(tilted, (len(sides), 0)), t)
     on_axis, to_left, upright, to_right = jnp.split(sizes, len(sides) + _FREQUENCIES * np.arange(3), -1)
@@ -63,14 +70,11 @@ def survey(law: Law, t: Array, resolution: int) -> Survey:
     heights = on_axis - log(crossings * (crossings - pole) + 0j).real
     alive = upright + np.log(frequencies) > -1.25 * digits()
     # The phase's slope along the imaginary direction is the size's slope across it, and sizes do not wrap.
-    delay = (to_left - to_right) * (0.5 / (_TILT * frequencies))
-    _, reach, pivot = least(jnp.where(alive, -frequencies, 0), jnp.asarray(frequencies), delay)
-    reach = reach * (frequencies[1] / frequencies[0])
-    heights, pivot = (
-        jnp.where(jnp.isfinite(heights), heights, jnp.inf),
-        jnp.where(jnp.isfinite(pivot), pivot, 0),
-    )
-    return Survey(crossings, sides, stored(heights), reach, pivot)
+    delays = (upright - to_right) / (tilt * frequencies), (to_left - upright) / (tilt * frequencies)
+    _, reach, *pivots = least(jnp.where(alive, -frequencies, 0), jnp.asarray(frequencies), *delays)
+    first, last = (jnp.where(jnp.isfinite(pivot), pivot, 0) for pivot in pivots)
+    heights = stored(jnp.where(jnp.isfinite(heights), heights, jnp.inf))
+    return Survey(crossings, sides, heights, reach * (frequencies[1] / frequencies[0]), first, last)
 
 
 def _ladder(room: Array, rungs: np.ndarray) -> Array:

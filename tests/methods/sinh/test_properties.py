@@ -143,3 +143,15 @@ def test_too_few_nodes_show_in_the_error():
     assert missed.max() > 1e-6 and (missed < 10 * error + 1e-13).all()
     with pytest.raises(ValueError, match="nodes must be a multiple of 8"):
         lj.Sinh(nodes=7)
+
+
+@pytest.mark.parametrize(
+    "strikes", [np.linspace(98, 103, 8), np.linspace(98, 103, 40)], ids=["alone", "shared"]
+)
+def test_strikes_between_the_drifts_of_a_mixture(strikes):
+    parts = [lj.VarianceGamma(0.2, 0.3, -0.3), lj.VarianceGamma(0.15, 0.2, 0.1)]
+    mixture, options = lj.RegimeSwitching(parts, np.zeros((2, 2)), [0.3, 0.7]), lj.European(strikes, 0.1)
+    first, second = (lj.price(part, options, MARKET) for part in parts)
+    price, error = lj.price_with_error(mixture, options, MARKET)
+    missed = np.abs(price - 0.3 * first - 0.7 * second)
+    assert np.mean(missed < 1e-9 * price) > 0.85 and (missed < 10 * error).all()

@@ -6,7 +6,9 @@ from levyjax.methods.sinh import sums, tables
 from tests.reference import cases, problem_of
 
 
-@pytest.mark.parametrize("form", [sums.folded_sum, lambda terms, count, _: sums.fused_sum(terms, count)], ids=["cpu", "gpu"])
+@pytest.mark.parametrize(
+    "form", [sums.folded_sum, lambda terms, count, _: sums.fused_sum(terms, count)], ids=["cpu", "gpu"]
+)
 def test_both_kernels_give_the_reference_greeks(form, monkeypatch):
     calls = []
     monkeypatch.setattr(tables, "add_up", lambda *args, folds: calls.append(1) or form(*args, folds))

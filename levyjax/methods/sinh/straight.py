@@ -1,0 +1,69 @@
+"""A straight contour, for a law that mixes several drifts.
+
+For x between two of them, one part of the integrand grows whichever way a contour bends. On the
+vertical line it decays only slowly, but it oscillates, so a smooth taper can end it early. That
+takes nodes whose spacing stops growing once it is as wide as the oscillation allows.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import erfc
+
+from levyjax.methods.sinh.contours import Contour
+from levyjax.methods.sinh.law import Law
+from levyjax.methods.sinh.survey import Survey
+from levyjax.numerics.fusion import stored
+
+_LENGTH = 32.0
+
+
+class BentOrStraight(NamedTuple):
+    """The `bent` contour where it has nodes enough, and else the vertical line through its crossing."""
+
+    bent: Contour
+    clearance: Array
+    """From the crossing to the nearest singularity."""
+    oscillation: Array
+    """The largest distance from an x that is served to one of the drifts."""
+    reach: Array
+
+    @property
+    def crossing(self) -> Array:
+        """Where it meets the real axis."""
+        return self.bent.crossing
+
+    def doubt(self, count: int) -> Array:
+        """1 on the straight line, whose error must be judged from the sums alone."""
+        return 1.0 * (self.bent.doubt(count) > 0)
+
+    def nodes(self, count: int) -> tuple[Array, Array]:
+        """As `Contour.nodes`."""
+        step, clearance = _LENGTH / count, self.clearance[..., None]
+        # Heights grow like sinh y at first, and then like `rate`·y.
+        rate = jnp.minimum(0.9 * math.pi / (step * self.oscillation), self.reach / 8)[..., None]
+        y = step * np.arange(count)
+        inner = clearance / rate * np.sinh(y)
+        heights = rate * jnp.arcsinh(inner)
+        slopes = clearance * np.cosh(y) / jnp.hypot(1, inner)
+        # Even and odd nodes get different tapers, so the alternating sum shows what tapering costs.
+        taper = erfc((heights / heights[..., -1:] - np.resize([0.5, 0.58], count)) / 0.1) / 2
+        weights = taper * slopes * (np.where(y == 0, 0.5, 1) * step / math.pi)
+        straight = lax.complex(*jnp.broadcast_arrays(self.crossing[..., None], heights)), weights
+        used = self.doubt(count)[..., None] > 0
+        s, weights = (jnp.where(used, a, b) for a, b in zip(straight, self.bent.nodes(count), strict=True))
+        return stored((s, weights))
+
+
+def bent_or_straight(
+    law: Law, t: Array, survey: Survey, bent: Contour, start: Array, stop: Array
+) -> BentOrStraight:
+    """For contours that serve x from `start` to `stop`. `t` and the survey's fields broadcast with them."""
+    lower, upper = law.model.moment_bounds_at(t)
+    to_poles = jnp.minimum(jnp.abs(bent.crossing), jnp.abs(bent.crossing - law.upper_pole))
+    clearance = jnp.minimum(to_poles, jnp.minimum(bent.crossing - lower, upper - bent.crossing))
+    oscillation = jnp.maximum(stop - survey.first_pivot, survey.last_pivot - start)
+    return BentOrStraight(bent, clearance, jnp.abs(oscillation), survey.reach)
