@@ -3,13 +3,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadscope
 
-.PHONY: demo test examples lint bench clean
+.PHONY: demo test devices examples lint bench clean
 
 demo: .venv/installed
 	$(BIN)/levyjax demo
 
 test: .venv/installed-dev
-	$(PYTEST) --ignore tests/examples
+	$(PYTEST) --ignore tests/examples --ignore tests/devices
+
+# Lowering for CUDA, 32 bits, several devices and several processes.
+devices: .venv/installed-dev
+	$(PYTEST) tests/devices
 
 # Every example in the docstrings, the docs and the notebooks.
 examples: .venv/installed-dev

@@ -1,4 +1,4 @@
-"""Pricing many reference cases in one compiled call, in 32 bits, or for another platform."""
+"""Pricing many reference cases in one compiled call, or in 32 bits."""
 
 import contextlib
 
@@ -47,13 +47,6 @@ def priced_with_error(cases, method):
 
     fields = (column(cases, name) for name in ("strike", "maturity", "call", "spot", "rate", "dividend"))
     return map(np.asarray, jax.jit(jax.vmap(one))(params, *fields))
-
-
-def lowered_for_cuda(function, *arguments):
-    """The program text of a function's value and gradient."""
-    return jax.export.export(jax.jit(jax.value_and_grad(function)), platforms=["cuda"])(
-        *arguments
-    ).mlir_module()
 
 
 @contextlib.contextmanager

@@ -129,8 +129,3 @@ def test_32_bits():
         vol = lj.implied_vol(price, options, MARKET)
     assert vol.dtype == np.float32
     np.testing.assert_allclose(vol, 0.2, rtol=5e-6)
-
-
-def test_gradient_lowers_for_cuda():
-    slope = jax.jit(jax.grad(lambda price: lj.implied_vol(price, lj.European(100, 1), MARKET)))
-    assert "callback" not in jax.export.export(slope, platforms=["cuda"])(8.0).mlir_module()

@@ -13,8 +13,6 @@ import pytest
 from scipy.optimize import least_squares
 
 import levyjax as lj
-from levyjax.calibration.problem import stack
-from levyjax.calibration.solver import solve
 from levyjax.methods.base import Estimate, Method
 from tests import chains
 from tests.chains import REAL, jittered, needs_real_chains, quotes_of
@@ -208,12 +206,6 @@ def test_a_batch_shards_over_devices():
         print([shard.data.size for shard in sigma.addressable_shards])
     """
     assert output_of(script, JAX_NUM_CPU_DEVICES="3", JAX_PLATFORMS="cpu") == "[2, 2, 2]"
-
-
-def test_the_solver_lowers_for_cuda():
-    problems = stack(lj.BlackScholes, [flat(0.2), flat(0.3)])
-    sigma = jax.jit(lambda: jax.vmap(solve)(problems).model.sigma)
-    assert "callback" not in jax.export.export(sigma, platforms=["cuda"])().mlir_module()
 
 
 def test_32_bits():

@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from scipy.special import gammainc
 
 import levyjax as lj
-from tests.batches import column, family, in_32_bits, lowered_for_cuda, priced_with_error
+from tests.batches import column, family, in_32_bits, priced_with_error
 from tests.reference import cases
 
 MODEL, MARKET = lj.CGMY(2, 5, 10, 0.5), lj.Market(100, 0.03)
@@ -126,7 +126,7 @@ def test_refusals():
         lj.AlongCut(tolerance=0)
 
 
-def test_reverse_mode_in_32_bits_and_for_cuda():
+def test_reverse_mode_in_32_bits():
     case = next(c for c in cases("european", model="VarianceGamma", maturity=1.0, spot=100.0))
     options = lj.European([0, 1e9, case["strike"]], [1, 0, 1], [True, True, case["call"]])
 
@@ -137,7 +137,6 @@ def test_reverse_mode_in_32_bits_and_for_cuda():
     arguments = lj.VarianceGamma(**case["params"]), 100.0
     with in_32_bits():
         price, (in_model, delta) = jax.jit(jax.value_and_grad(total))(arguments)
-        assert "callback" not in lowered_for_cuda(total, arguments)
     asset = np.exp(-case["dividend"])
     assert price.dtype == np.float32
     np.testing.assert_allclose(

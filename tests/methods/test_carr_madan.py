@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import levyjax as lj
-from tests.batches import SPECIAL_CASES, column, family, in_32_bits, lowered_for_cuda, priced_with_error
+from tests.batches import SPECIAL_CASES, column, family, in_32_bits, priced_with_error
 from tests.reference import cases
 
 MODEL, MARKET = lj.Kou(0.2, 1, 0.3, 10, 5), lj.Market(100, 0.03)
@@ -113,7 +113,7 @@ def test_greeks_of_a_reference_case():
         assert getattr(greeks, name) == pytest.approx(case[name], rel=1e-6)
 
 
-def test_reverse_mode_in_32_bits_and_for_cuda():
+def test_reverse_mode_in_32_bits():
     options = lj.European([0, 100, 100], [1, 0, 1])
 
     def total(sigma):
@@ -121,6 +121,5 @@ def test_reverse_mode_in_32_bits_and_for_cuda():
 
     with in_32_bits():
         price, vega = jax.jit(jax.value_and_grad(total))(0.2)
-        assert "callback" not in lowered_for_cuda(total, 0.2)
     assert price.dtype == np.float32
     np.testing.assert_allclose([price, vega], [107.965567, 39.695255], atol=1e-3)

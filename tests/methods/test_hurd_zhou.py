@@ -5,7 +5,7 @@ from scipy.integrate import quad
 from scipy.special import ndtr
 
 import levyjax as lj
-from tests.batches import column, in_32_bits, lowered_for_cuda
+from tests.batches import column, in_32_bits
 from tests.reference import cases
 
 MODEL = lj.FactorModel.black_scholes(0.2, 0.1, 0.5)
@@ -114,14 +114,13 @@ def test_bad_input():
         lj.price_with_error(nig, spread, MARKETS)
 
 
-def test_reverse_mode_under_vmap_in_32_bits_and_for_cuda():
+def test_reverse_mode_under_vmap_in_32_bits():
     def call(correlation):
         model = lj.FactorModel.black_scholes(0.2, 0.1, correlation)
         return lj.price(model, lj.Spread(3, 1), (lj.Market(100), lj.Market(96)))
 
     with in_32_bits():
         price, slope = jax.jit(jax.vmap(jax.value_and_grad(call)))(np.array([0.0, 1.5]))
-        assert "callback" not in lowered_for_cuda(call, 0.0)
     low, middle, high = (conditional_black(0.2, 0.1, rho, 96, 3, 1) for rho in (-1e-4, 0, 1e-4))
     assert price.dtype == np.float32
     np.testing.assert_allclose([price[0], slope[0]], [middle, (high - low) / 2e-4], atol=1e-3)

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import levyjax as lj
-from tests.batches import column, in_32_bits, lowered_for_cuda
+from tests.batches import column, in_32_bits
 from tests.reference import cases, model_of
 
 MODEL = lj.FactorModel.black_scholes(0.3, 0.2, 0.5)
@@ -99,14 +99,13 @@ def test_greeks_without_early_exercise_are_margrabes():
     np.testing.assert_allclose(greeks.model.loadings, vega * np.array([0.2, -0.2]) / 0.07**0.5, rtol=1e-3)
 
 
-def test_limits_and_reverse_mode_in_32_bits_and_for_cuda():
+def test_limits_and_reverse_mode_in_32_bits():
     def total(spot):
         options = lj.American([1, 0], [0, 1])
         return lj.price(MODEL, options, (lj.Market(spot), lj.Market(96)), SMALL).sum()
 
     with in_32_bits():
         price, delta = jax.jit(jax.value_and_grad(total))(100.0)
-        assert "callback" not in lowered_for_cuda(total, 100.0)
     exchange = jax.value_and_grad(lambda s: lj.black_price(0.07**0.5, lj.European(96, 1), lj.Market(s)))(
         100.0
     )

@@ -149,16 +149,6 @@ def test_32_bit_mode():
     assert price == pytest.approx(4.816279, abs=1e-3)
 
 
-def test_the_gradient_lowers_for_cuda():
-    def price(model):
-        return lj.price(model, lj.Bermudan(100, 1, dates=2), MARKET, lj.SemiLagrangian(points=256))
-
-    exported = jax.export.export(jax.jit(jax.grad(price)), platforms=["cuda"])(
-        lj.MeanReverting(MODEL, 1, 100)
-    )
-    assert "callback" not in exported.mlir_module()
-
-
 @pytest.mark.parametrize(
     ("size", "message"),
     [({"points": 2**30}, "fit in memory"), ({"points": 3}, ">= 64"), ({"steps": 2.5}, "whole number")],
