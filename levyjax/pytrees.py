@@ -12,6 +12,7 @@ import numpy as np
 
 from levyjax.checks import Rule, enforce, is_concrete
 from levyjax.numerics.sharding import with_automatic_sharding
+from levyjax.numerics.wide_vectors import wide_jit
 
 # Callers give numbers, lists, NumPy or JAX arrays; the code sees arrays. No one type says both.
 Real: TypeAlias = Any
@@ -113,7 +114,7 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
         return with_automatic_sharding(on, numbers)
 
     run.__name__ = function.__name__
-    jitted = jax.jit(run, static_argnums=(1, 2))
+    jitted = wide_jit(run, static_argnums=(1, 2))
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
