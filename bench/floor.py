@@ -3,7 +3,6 @@
 import functools
 
 import foureng
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -11,14 +10,15 @@ import levyjax as lj
 from bench.harness import side_by_side, table
 from bench.workload import MARKET, MODELS, OPTIONS, RATE, SPOT, STRIKE
 from levyjax.numerics import elementary
+from levyjax.numerics.wide_vectors import wide_jit
 
 NODES = 128
 
 
 def floor():
     a, b = jnp.asarray(np.random.default_rng(0).uniform(-3, 3, (2, STRIKE.size * NODES)))
-    builtin = jax.jit(lambda a, b: jnp.exp(a) * (jnp.cos(b) + jnp.sin(b)))
-    polynomial = jax.jit(elementary.phasor)
+    builtin = wide_jit(lambda a, b: jnp.exp(a) * (jnp.cos(b) + jnp.sin(b)))
+    polynomial = wide_jit(elementary.phasor)
     timings = side_by_side(
         {
             "XLA's exp, sin and cos": lambda: builtin(a, b),
@@ -35,7 +35,7 @@ def primitives():
     z = jnp.asarray(np.random.default_rng(0).normal(size=(2**16, 2)) @ [1, 1j])
     rows = []
     for name in ("exp", "expm1", "log1p", "sqrt"):
-        forms = {module: jax.jit(getattr(module, name)) for module in (elementary, jnp)}
+        forms = {module: wide_jit(getattr(module, name)) for module in (elementary, jnp)}
         ours, theirs = side_by_side({m: functools.partial(f, z) for m, f in forms.items()}, rounds=3).values()
         difference = float(jnp.abs(ours.result / theirs.result - 1).max())
         rows.append([name, difference, 1e9 * ours.warm / z.size, theirs.warm / ours.warm])

@@ -39,7 +39,7 @@ def table(title, header, rows):
         )
 
 
-def side_by_side(functions, rounds=7, seconds=0.1):
+def side_by_side(functions, rounds=21, seconds=0.1):
     """Timings of named functions that take turns, so that a busy spell of the machine slows them all."""
     firsts = {name: timed(function, 0) for name, function in functions.items()}
     warm = {name: [] for name in functions}
