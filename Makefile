@@ -2,14 +2,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadscope
+WORKFLOWS := tests/calibration tests/cli
 
-.PHONY: demo test devices examples lint bench clean
+.PHONY: demo test workflows devices examples lint bench clean
 
 demo: .venv/installed
 	$(BIN)/levyjax demo
 
 test: .venv/installed-dev
-	$(PYTEST) --ignore tests/examples --ignore tests/devices
+	$(PYTEST) $(addprefix --ignore=,$(WORKFLOWS) tests/devices tests/examples)
+
+# Whole calibrations and commands, which spend minutes compiling.
+workflows: .venv/installed-dev
+	$(PYTEST) $(WORKFLOWS)
 
 # Lowering for CUDA, 32 bits, several devices and several processes.
 devices: .venv/installed-dev
