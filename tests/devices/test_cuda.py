@@ -1,6 +1,7 @@
 """Every method and its gradient lowers for a GPU, without having one."""
 
 import re
+from contextlib import nullcontext
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +12,7 @@ import levyjax as lj
 from levyjax.calibration.problem import stack
 from levyjax.calibration.solver import solve
 from levyjax.pricing import METHODS
+from tests.batches import in_32_bits
 
 MODEL, MARKET, STRIKES = lj.NIG(10, -4, 0.4), lj.Market(100, 0.03), np.linspace(80, 120, 40)
 PAIR = lj.FactorModel(MODEL, MODEL, lj.BlackScholes(0.1), [1.0, 0.5])
@@ -52,10 +54,12 @@ def test_no_method_is_left_out():
 
 
 @pytest.mark.parametrize(("method", "model", "contract"), PROBLEMS, ids=lambda value: type(value).__name__)
-def test_lowers_with_no_callback_and_no_reduced_precision(method, model, contract):
+@pytest.mark.parametrize("precision", [nullcontext, in_32_bits], ids=["64", "32"])
+def test_lowers_with_no_callback_and_no_reduced_precision(method, model, contract, precision):
     market = (MARKET, MARKET) if model is PAIR else MARKET
     total = jax.value_and_grad(lambda model: lj.price(model, contract, market, method).sum())
-    assert faults_on_cuda(total, model) == []
+    with precision():
+        assert faults_on_cuda(total, model) == []
 
 
 def test_implied_volatility_lowers():
