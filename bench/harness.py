@@ -1,6 +1,10 @@
 """Timing and tables for the benchmarks."""
 
+import os
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 from typing import NamedTuple
 
@@ -28,6 +32,36 @@ def timed(function, seconds=1.0):
     while len(times) < 2 or sum(times) < seconds:
         times.append(once()[1])
     return Timing(result, first, statistics.median(times))
+
+
+class Runs(NamedTuple):
+    """Seconds of whole processes: a script's first run, its later ones, and `python -c "import jax"`."""
+
+    first: float
+    second: float
+    import_jax: float
+
+
+def whole_processes(script, again=None, rounds=3):
+    """Time a script with an empty cache, and then `again` (by default the same) with what that left.
+
+    Each is Python source, or a list of the interpreter's arguments. Later runs take turns with a bare
+    import of JAX, and the medians of `rounds` are given.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        ignored = ("JAX_COMPILATION_CACHE_DIR", "LEVYJAX_CACHE", "PYTHONDONTWRITEBYTECODE")
+        environment = {name: value for name, value in os.environ.items() if name not in ignored}
+        environment["XDG_CACHE_HOME"] = folder
+
+        def once(script):
+            command = [sys.executable, *(["-c", script] if isinstance(script, str) else script)]
+            start = time.perf_counter()
+            subprocess.run(command, check=True, env=environment, stdout=subprocess.DEVNULL)
+            return time.perf_counter() - start
+
+        first = once(script)
+        later = [(once(again or script), once("import jax")) for _ in range(rounds)]
+    return Runs(first, *map(statistics.median, zip(*later, strict=True)))
 
 
 def table(title, header, rows):

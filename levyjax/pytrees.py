@@ -1,9 +1,8 @@
-"""The base of every model, contract, market and method, and how functions of them are compiled."""
+"""The base of every model, contract, market and method."""
 
 import dataclasses
-import functools
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias, TypeVar
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import equinox as eqx
 import jax
@@ -11,15 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from levyjax.checks import Rule, enforce, is_concrete
-from levyjax.numerics.sharding import with_automatic_sharding
-from levyjax.numerics.wide_vectors import wide_jit
+from levyjax.programs.compiled import compiled as compiled
 
 # Callers give numbers, lists, NumPy or JAX arrays; the code sees arrays. No one type says both.
 Real: TypeAlias = Any
 Flag: TypeAlias = Any
-
-P = ParamSpec("P")
-R = TypeVar("R")
 
 _NUMERIC = (jax.Array, np.ndarray, np.number, np.bool_, float, int)
 
@@ -100,37 +95,3 @@ else:
     def flag(**options: Any) -> Any:
         """Declare a field of booleans."""
         return eqx.field(metadata={"convert": as_flag}, **options)
-
-
-def compiled(function: Callable[P, R]) -> Callable[P, R]:
-    """Like `jax.jit`, but every number is traced as a float and every other leaf is static."""
-
-    def run(numbers: list[Any], structure: Any, others: tuple[Any, ...]) -> R:
-        def on(numbers: list[Any]) -> R:
-            pairs = zip(numbers, others, strict=True)
-            args, kwargs = jax.tree.unflatten(structure, [o if n is None else n for n, o in pairs])
-            return function(*args, **kwargs)
-
-        return with_automatic_sharding(on, numbers)
-
-    run.__name__ = function.__name__
-    jitted = wide_jit(run, static_argnums=(1, 2))
-
-    @functools.wraps(function)
-    def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        leaves, structure = jax.tree.flatten((args, kwargs))
-        numbers = [_as_argument(leaf) for leaf in leaves]
-        others = tuple(leaf if number is None else None for leaf, number in zip(leaves, numbers, strict=True))
-        return jitted(numbers, structure, others)
-
-    return call
-
-
-def _as_argument(leaf: Any) -> Any:
-    if type(leaf) is np.float64:
-        return leaf
-    if not isinstance(leaf, _NUMERIC):
-        return None
-    if isinstance(leaf, bool):
-        return np.asarray(leaf)
-    return leaf if getattr(leaf, "dtype", np.dtype(float)).kind in "bc" else as_real(leaf)
