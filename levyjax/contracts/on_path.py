@@ -1,0 +1,30 @@
+"""What simulation asks of a contract: when it looks at the price, and what it then pays."""
+
+import abc
+from typing import NamedTuple
+
+from jax import Array
+
+
+class Path(NamedTuple):
+    """One path of the price, as one option sees it.
+
+    `spots` holds the price at each of the contract's `observed()` times. If the contract is watched
+    continuously, it holds the price on a fine grid of equal steps that end at maturity.
+    """
+
+    today: Array
+    spots: Array
+    final: Array
+
+
+class PaysOnPath(abc.ABC):
+    """A contract that pays, at maturity, a function of the path. `MonteCarlo` prices any such contract."""
+
+    @abc.abstractmethod
+    def observed(self) -> Array | None:
+        """The times at which one option looks at the price, in order, or None for continuously."""
+
+    @abc.abstractmethod
+    def paid_on(self, path: Path) -> Array:
+        """What one option, whose fields are scalars, pays on one path."""
