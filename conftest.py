@@ -1,9 +1,14 @@
+import os
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import levyjax as lj
+
+# Tests leave the user's own store of compiled programs alone.
+os.environ["LEVYJAX_CACHE"] = "0"
 
 
 @pytest.fixture(autouse=True)

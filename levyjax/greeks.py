@@ -50,10 +50,11 @@ def _greeks(model: Model, contract: Contract, market: Any, method: Method) -> tu
     # An entry depends on its own spot, maturity and rate alone, so one shift serves all entries.
     def shifted(spot: Array, maturity: Array, rate: Array, parameters: Any) -> tuple[Array, Any]:
         def move(asset: Market, spot: Array) -> Market:
-            return eqx.tree_at(lambda m: (m.spot, m.rate), asset, (asset.spot + spot, asset.rate + rate))
+            return asset.shifted(spot, rate).postponed(maturity)
 
         moved: Any = tuple(map(move, market, spot)) if pair else move(market, spot)
-        result, valid = estimate(eqx.combine(parameters, rest), contract.postponed(maturity), moved, method)
+        later = eqx.combine(parameters, rest).postponed(maturity)
+        result, valid = estimate(later, contract.postponed(maturity), moved, method)
         return result.price, (result.price, valid)
 
     # Each level hands the one below on as auxiliary data, so the price is computed once and no

@@ -1,6 +1,8 @@
 """The entry point: checks the input, picks the method, and prices."""
 
 import dataclasses
+import functools
+import operator
 from collections.abc import Iterator
 from typing import Any, TypeVar
 
@@ -11,29 +13,17 @@ from jax import Array
 
 from levyjax.checks import Rule, all_hold, common_shape, enforce, is_concrete
 from levyjax.contracts.base import Contract
+from levyjax.curves import accrued
 from levyjax.market import Market
-from levyjax.methods.along_cut.method import AlongCut
 from levyjax.methods.base import Estimate, Method
-from levyjax.methods.carr_madan.method import CarrMadan
-from levyjax.methods.hurd_zhou.method import HurdZhou
-from levyjax.methods.sinh import Sinh
-from levyjax.methods.stepping.method import FourierStepping, SemiLagrangian
+from levyjax.methods.catalog import METHODS as METHODS
+from levyjax.methods.catalog import select
 from levyjax.models.base import Model
 from levyjax.models.two_asset import TwoAssetModel
 from levyjax.pytrees import compiled
 
 Markets = Market | tuple[Market, Market]
 Data = TypeVar("Data")
-
-# In order of preference: the default is the first that supports the pairing.
-METHODS: tuple[Method, ...] = (
-    Sinh(),
-    CarrMadan(),
-    AlongCut(),
-    HurdZhou(),
-    FourierStepping(),
-    SemiLagrangian(),
-)
 
 
 def price(model: Model, contract: Contract, market: Markets, method: Method | None = None) -> Array:
@@ -67,7 +57,7 @@ def run_checked(
 ) -> Any:
     """Call a compiled function that returns its result and whether the input was valid; raise if not."""
     market = tuple(market) if isinstance(market, list) else market
-    method = choose_method(model, contract, method)
+    method = choose_method(model, contract, method, market)
     result, valid = function(model, contract, market, method)
     # The compiled code has tested the rules already, so the host goes through them only to explain.
     if is_concrete(valid) and not np.asarray(valid).all():
@@ -77,33 +67,18 @@ def run_checked(
     return result
 
 
-def choose_method(model: Model, contract: Contract, method: Method | None = None) -> Method:
+def choose_method(
+    model: Model, contract: Contract, method: Method | None = None, market: Markets | None = None
+) -> Method:
     """The given method if it supports the pairing, or else the default one."""
     for name, value, kind in (("model", model, Model), ("contract", contract, Contract)):
         if not isinstance(value, kind):
             raise TypeError(f"{name} must be an instance of a levyjax {kind.__name__}, but is {value!r:.60}")
     if method is not None and not isinstance(method, Method):
         raise TypeError(f"method must be an instance such as Sinh(), but is {method!r:.60}")
-    for candidate in METHODS if method is None else (method,):
-        if candidate.supports(model, contract):
-            return candidate
-    pairing = f"{type(contract).__name__} under {type(model).__name__}"
-    able = ", ".join(type(m).__name__ for m in METHODS if m.supports(model, contract))
-    if able:
-        raise TypeError(f"{type(method).__name__} cannot price {pairing}; methods that can: {able}")
-    raise TypeError(f"no method prices {pairing}; {_pairings_of(model)}")
-
-
-def _pairings_of(model: Model) -> str:
-    """The contracts that this model has methods for, in words."""
-    kinds, pairings = Contract.__subclasses__(), []
-    for kind in kinds:
-        kinds.extend(kind.__subclasses__())
-        # `supports` looks at types alone, so a blank instance can stand for its class.
-        able = [type(m).__name__ for m in METHODS if m.supports(model, object.__new__(kind))]
-        if able and not kind.__name__.startswith("_"):
-            pairings.append(f"{kind.__name__} ({', '.join(able)})")
-    return f"this model prices: {'; '.join(pairings) or 'nothing'}"
+    markets = market if isinstance(market, tuple) else (market,)
+    features = (m.features for m in markets if isinstance(m, Market))
+    return select(model, contract, functools.reduce(operator.or_, features, model.features), method)
 
 
 def estimate(model: Model, contract: Contract, market: Markets, method: Method) -> tuple[Estimate, Array]:
@@ -122,7 +97,7 @@ def estimate(model: Model, contract: Contract, market: Markets, method: Method) 
 
 def _shape(model: Model, contract: Contract, market: Markets) -> tuple[int, ...]:
     for name in model.constraints():
-        if name not in getattr(model, "array_parameters", ()) and (shape := jnp.shape(getattr(model, name))):
+        if name not in model.array_parameters and (shape := jnp.shape(getattr(model, name))):
             raise ValueError(
                 f"{name} must be a scalar, but has shape {shape}: price many models with jax.vmap"
             )
@@ -150,12 +125,22 @@ def _entry_rules(model: Model, contract: Contract, market: Markets, method: Meth
     for record in (contract, *(market if isinstance(market, tuple) else (market,)), method):
         yield from record.rules()
     if isinstance(market, tuple):
-        first, second = market[0].rate, market[1].rate
-        yield Rule(
-            "market[1].rate", second, abs(first - second) < 1e-7, "equal market[0].rate, which discounts"
-        )
+        yield _one_rate(*market)
+    for asset in market if isinstance(market, tuple) else (market,):
+        yield from asset.maturity_rules(contract.maturity)
     yield from model.maturity_rules(contract.maturity)
     yield from method.domain_rules(model, contract, market)
+
+
+def _one_rate(first: Market, second: Market) -> Rule:
+    """Zero rates that agree at every knot, and at a time beyond them all, agree everywhere."""
+    knots = jnp.concatenate([first.knots(), second.knots()])
+    gaps = jax.vmap(lambda t: (accrued(first.rate, t) - accrued(second.rate, t)) / t)(
+        jnp.append(knots, 1 + knots.sum())
+    )
+    return Rule(
+        "market[1].rate", second.rate, (abs(gaps) < 1e-7).all(0), "equal market[0].rate, which discounts"
+    )
 
 
 def _defused(record: Data) -> Data:

@@ -95,7 +95,7 @@ def price(
     market = _market_of(
         numbers("spot", spot), numbers("rate", rate), numbers("dividend", dividend), len(maturities)
     )
-    how = pricing.choose_method(chosen, options, _method_of(method))
+    how = pricing.choose_method(chosen, options, _method_of(method), market)
 
     columns = _columns(chosen, options, market, how, with_greeks)
     form = "json" if as_json else form

@@ -1,31 +1,71 @@
 """What all contracts share."""
 
+import abc
+import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import Self
 
 import equinox as eqx
+from jax import Array
 
 from levyjax.checks import NON_NEGATIVE, Rule, common_shape
-from levyjax.pytrees import Flag, Real, Record, flag, real
+from levyjax.pytrees import Flag, Real, Record, as_flag, as_real, flag, real
+from levyjax.schedules import replaced
 
 
 class Contract(Record):
-    """What every option has: a strike, a maturity in years, and whether it is a call."""
+    """Anything with a `maturity` in years. Fields declared with `real` or `flag` broadcast as options."""
+
+    maturity: eqx.AbstractVar[Real]
+
+    def entries(self) -> dict[str, Real]:
+        """The fields that hold a value for each option."""
+        fields = {name: getattr(self, name) for name in _entry_names(type(self))}
+        return {name: value for name, value in fields.items() if value is not None}
+
+    def rules(self) -> Iterator[Rule]:
+        """What the fields must satisfy."""
+        common_shape(self.entries())
+        yield NON_NEGATIVE.rule("maturity", self.maturity)
+
+    def postponed(self, time: Real) -> Self:
+        """The contract as it stood `time` ago, when its maturity and any fixed dates were further off."""
+        return replaced(self, maturity=self.maturity + time)
+
+    def kind(self) -> str:
+        """The contract's name in messages, with any term that decides which methods can price it."""
+        return type(self).__name__
+
+
+@functools.cache
+def _entry_names(kind: type[Contract]) -> tuple[str, ...]:
+    return tuple(
+        field.name
+        for field in dataclasses.fields(kind)
+        if field.name == "maturity" or field.metadata.get("convert") in (as_real, as_flag)
+    )
+
+
+class Option(Contract):
+    """A contract with a strike, which is a call or a put."""
 
     strike: Real = real()
     maturity: Real = real()
     call: Flag = flag(default=True)
 
-    def entries(self) -> dict[str, Real]:
-        """The fields that hold a value for each option."""
-        return {"strike": self.strike, "maturity": self.maturity, "call": self.call}
-
     def rules(self) -> Iterator[Rule]:
-        """What the fields must satisfy."""
-        common_shape(self.entries())
+        yield from super().rules()
         yield NON_NEGATIVE.rule("strike", self.strike)
-        yield NON_NEGATIVE.rule("maturity", self.maturity)
 
-    def postponed(self, time: Real) -> Self:
-        """The contract as it stood `time` ago, when its maturity and any fixed dates were further off."""
-        return eqx.tree_at(lambda contract: contract.maturity, self, self.maturity + time)
+
+class Pathwise(Contract):
+    """A contract that pays, at maturity, a function of the prices at a few times."""
+
+    @abc.abstractmethod
+    def path_times(self) -> Array:
+        """The times at which the payoff reads the price, in order along a last axis."""
+
+    @abc.abstractmethod
+    def paid_on_path(self, spot: Array, spots: Array) -> Array:
+        """What is paid, given today's price and those at `path_times` along a last axis."""

@@ -1,9 +1,22 @@
 """Options that may be exercised before maturity."""
 
-from levyjax.contracts.path_dependent import Dated, PathDependent
+from typing import Any, ClassVar
+
+from levyjax.contracts.dates import schedule
+from levyjax.contracts.events import Exercise
+from levyjax.contracts.stepped import SteppedOption
+from levyjax.pytrees import Real
 
 
-class American(PathDependent):
+class _Exercisable(SteppedOption):
+    def events(self, time: Real) -> list[Exercise]:
+        return [Exercise(self.option_payoff())]
+
+    def scale_field(self) -> str | None:
+        return "strike" if self.payoff is None else None
+
+
+class American(_Exercisable):
     """May be exercised at any time from today to maturity.
 
     `payoff(spot, strike)` replaces the call's or the put's; on two assets it is
@@ -14,8 +27,14 @@ class American(PathDependent):
     4.8163
     """
 
+    dates: ClassVar[None] = None
+    watched_today: ClassVar[bool] = True
 
-class Bermudan(Dated):
+    def kind(self) -> str:
+        return type(self).__name__
+
+
+class Bermudan(_Exercisable):
     """May be exercised on `dates`, and at maturity.
 
     `dates` is a count of equally spaced dates that end at maturity, or an increasing list of times
@@ -25,3 +44,5 @@ class Bermudan(Dated):
     >>> print(f"{lj.price(lj.BlackScholes(0.2), put, lj.Market(100, rate=0.1)):.5f}")
     10.47952
     """
+
+    dates: Any = schedule(kw_only=True)

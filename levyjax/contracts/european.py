@@ -1,15 +1,41 @@
 """Options on one asset that pay at maturity."""
 
-from levyjax.contracts.base import Contract
+import abc
+
+import jax.numpy as jnp
+from jax import Array
+
+from levyjax.contracts.base import Option, Pathwise
+from levyjax.contracts.payoffs import Binary, Payoff, Vanilla
 
 
-class European(Contract):
+class Terminal(Option, Pathwise):
+    """An option that pays a function of the price at maturity, and has no events."""
+
+    @abc.abstractmethod
+    def payout(self) -> Payoff:
+        """What is paid."""
+
+    def path_times(self) -> Array:
+        return jnp.asarray(self.maturity)[..., None]
+
+    def paid_on_path(self, spot: Array, spots: Array) -> Array:
+        return self.payout()(spots[..., -1])
+
+
+class European(Terminal):
     """Pays max(S − strike, 0) at maturity, or max(strike − S, 0) where `call` is false.
 
     >>> lj.European(strike=[90, 100], maturity=0.5)
     European(strike=[90.0, 100.0], maturity=0.5, call=True)
     """
 
+    def payout(self) -> Payoff:
+        return Vanilla(self.strike, self.call)
 
-class Digital(Contract):
+
+class Digital(Terminal):
     """Pays 1 at maturity if S > strike, or if S ≤ strike where `call` is false."""
+
+    def payout(self) -> Payoff:
+        return Binary(self.strike, self.call)

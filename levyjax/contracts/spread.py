@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from levyjax.checks import FINITE, Rule
-from levyjax.contracts.base import Contract
+from levyjax.contracts.base import Option
 
 
-class Spread(Contract):
+class Spread(Option):
     """Pays max(S₁ − S₂ − strike, 0) at maturity, or max(strike − S₁ + S₂, 0) where `call` is false.
 
     The strike may be zero or negative. For early exercise, price an `American` or a `Bermudan`

@@ -1,12 +1,14 @@
 """What `price` asks of a method."""
 
 import abc
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable
+from typing import Any, ClassVar, NamedTuple, Self
 
+import jax.numpy as jnp
 from jax import Array
 
 from levyjax.checks import Rule
+from levyjax.market import Feature
 from levyjax.pytrees import Record
 
 
@@ -20,9 +22,20 @@ class Estimate(NamedTuple):
 class Method(Record):
     """A way to price. Its sizes are static fields; it works with none given."""
 
+    # Among the built-in methods that can price a pairing, the default is the one with the lowest number.
+    preference: ClassVar[int] = 100
+
     @abc.abstractmethod
     def supports(self, model: Any, contract: Any) -> bool:
         """Whether the model and the contract offer what this method needs, whatever their numbers."""
+
+    def honours(self, model: Any, contract: Any) -> Feature:
+        """What the market may have beyond flat rates. `price` refuses the rest."""
+        return Feature.NONE
+
+    def is_default(self, model: Any, contract: Any) -> bool:
+        """Whether `price` may pick this method unasked, for a pairing that it supports."""
+        return True
 
     def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterable[Rule]:
         """What the numbers must satisfy for this method in particular."""
@@ -35,3 +48,23 @@ class Method(Record):
         An entry's price may depend on no other entry's spot, rate or maturity, at least in its
         derivatives: `greeks` moves all entries at once, in forward mode, and twice in spot.
         """
+
+    def shared(self, model: Any, contract: Any, market: Any) -> Collection[str] | None:
+        """The fields in which options may differ and still share one costly solve. None if it has none."""
+        return None
+
+    def settled(self, model: Any, contract: Any, market: Any) -> Self:
+        """The method with its sizes chosen for these concrete numbers, so that only those are compiled."""
+        return self
+
+    def trusted(self, model: Any, contract: Any) -> bool:
+        """Whether no answer is `poor` for these types, so that a direct call need not wait to find out."""
+        return False
+
+    def poor(self, estimate: Estimate, model: Any, contract: Any, market: Any) -> Array:
+        """Which entries miss what this method aims at. It is traced with `price`, so it must be cheap."""
+        return jnp.zeros((), bool)
+
+    def refined(self, model: Any, contract: Any, market: Any) -> "Method | None":
+        """A finer method for a concrete call to try after a `poor` answer, if there is one."""
+        return None

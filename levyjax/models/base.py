@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.checks import FINITE, Interval, Rule
-from levyjax.market import Market
+from levyjax.market import Feature, Market
 from levyjax.pytrees import Real, Record, compiled
 
 
@@ -21,6 +21,13 @@ class Model(Record):
 
     # Numeric fields that calibration leaves as they are.
     held_parameters: ClassVar[tuple[str, ...]] = ()
+    # Parameters among `constraints` that are arrays by nature.
+    array_parameters: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def features(self) -> Feature:
+        """What a method must honour in this model, beyond the interfaces that it offers."""
+        return Feature.NONE
 
     def constraints(self) -> dict[str, Interval]:
         """The domain of each scalar parameter. An end may depend on parameters listed before it."""
@@ -53,6 +60,10 @@ class Model(Record):
     def maturity_rules(self, t: Real) -> Iterable[Rule]:
         """What each maturity must satisfy, in a model whose forward is not finite at all of them."""
         return ()
+
+    def postponed(self, time: Real) -> Self:
+        """The model as it stood `time` ago, when any fixed dates of its own were further off."""
+        return self
 
     def envelope(self) -> Any:
         """A stand-in whose characteristic function is at least as large and does not oscillate in size.

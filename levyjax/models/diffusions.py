@@ -6,12 +6,13 @@ from typing import Self
 from jax import Array
 
 from levyjax.checks import FINITE, NON_NEGATIVE, POSITIVE, PROBABILITY, Interval
+from levyjax.models.capabilities import Brownian
 from levyjax.models.levy import AnalyticLevyModel
 from levyjax.numerics.elementary import expm1, reciprocal
 from levyjax.pytrees import Real, real
 
 
-class BlackScholes(AnalyticLevyModel):
+class BlackScholes(AnalyticLevyModel, Brownian):
     """Brownian motion with volatility `sigma`: ψ(u) = −sigma²u²/2."""
 
     sigma: Real = real()
@@ -21,6 +22,9 @@ class BlackScholes(AnalyticLevyModel):
 
     def moment_bounds(self) -> tuple[Real, Real]:
         return -math.inf, math.inf
+
+    def volatility(self) -> Real:
+        return self.sigma
 
     def constraints(self) -> dict[str, Interval]:
         return {"sigma": NON_NEGATIVE}

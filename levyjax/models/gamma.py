@@ -6,12 +6,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.checks import FINITE, NON_NEGATIVE, POSITIVE, Interval
+from levyjax.models.capabilities import HasCuts
 from levyjax.models.levy import AnalyticLevyModel
 from levyjax.numerics.elementary import log1p
 from levyjax.pytrees import Real, real
 
 
-class VarianceGamma(AnalyticLevyModel):
+class VarianceGamma(AnalyticLevyModel, HasCuts):
     """Brownian motion with drift `theta` on a gamma clock of variance `nu` (Madan, Carr and Chang, 1998).
 
     ψ(u) = −log(1 − i·theta·nu·u + sigma²·nu·u²/2)/nu
@@ -48,7 +49,7 @@ class VarianceGamma(AnalyticLevyModel):
         return cls((2 * rate / (up * down)) ** 0.5, 1 / rate, rate * (1 / up - 1 / down))
 
 
-class BilateralGamma(AnalyticLevyModel):
+class BilateralGamma(AnalyticLevyModel, HasCuts):
     """One gamma process up and another down (Küchler and Tappe, 2008).
 
     ψ(u) = −c_up·log(1 − iu/M) − c_down·log(1 + iu/G)

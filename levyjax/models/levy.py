@@ -3,17 +3,18 @@
 import abc
 import math
 from collections.abc import Iterator
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
 
 from levyjax.checks import Rule
-from levyjax.models.base import FourierModel
+from levyjax.models.additive import AdditiveModel
 from levyjax.numerics.analyticity import analytic_angle
 from levyjax.pytrees import Real
 
 
-class LevyModel(FourierModel):
+class LevyModel(AdditiveModel):
     """A Lévy process X, with E exp(iuX_t) = exp(t · exponent(u)).
 
     A subclass declares its parameters as fields and defines `exponent` and `moment_bounds`:
@@ -27,6 +28,8 @@ class LevyModel(FourierModel):
     >>> round(float(lj.price(Brownian(0.2), lj.European(100, 1), lj.Market(100))), 6)
     7.965567
     """
+
+    stationary: ClassVar[bool] = True
 
     @abc.abstractmethod
     def exponent(self, u: Array) -> Array:
@@ -51,6 +54,9 @@ class LevyModel(FourierModel):
     def reduced_log_characteristic(self, u: Array, t: Real) -> Array:
         """t · reduced_exponent(u)."""
         return t * self.reduced_exponent(u)
+
+    def log_increment(self, u: Array, start: Real, end: Real) -> Array:
+        return self.log_return_characteristic(u, end - start)
 
     def moment_bounds_at(self, t: Real) -> tuple[Real, Real]:
         """`moment_bounds`, whatever the time."""

@@ -7,6 +7,7 @@ from jax import Array
 from levyjax.callables import function
 from levyjax.checks import Rule
 from levyjax.models.base import Model
+from levyjax.models.capabilities import Driven
 from levyjax.models.levy import LevyModel
 
 
@@ -16,7 +17,7 @@ def check_driver(driver: object) -> None:
         raise TypeError(f"driver must be a Lévy model, but is {driver!r:.60}")
 
 
-class LevyDriven(Model):
+class LevyDriven(Model, Driven):
     """d log S = drift(t, log S) dt + dL under the pricing measure, L being `driver` (Ware and Li, 2008).
 
     `drift` is any JAX function of two scalars, with t in years from today. There is no drift

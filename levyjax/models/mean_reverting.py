@@ -10,6 +10,7 @@ from jax import Array
 from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval, Rule
 from levyjax.market import Market
 from levyjax.models.base import FourierModel
+from levyjax.models.capabilities import Reverting
 from levyjax.models.levy import LevyModel
 from levyjax.models.levy_driven import check_driver
 from levyjax.numerics.elementary import exprel
@@ -18,7 +19,7 @@ from levyjax.pytrees import Real, real
 _EARLY, _LATE = np.polynomial.legendre.leggauss(48), np.polynomial.legendre.leggauss(12)
 
 
-class MeanReverting(FourierModel):
+class MeanReverting(FourierModel, Reverting):
     """d log S = speed·(log level − log S) dt + dL under the pricing measure, L being `driver`.
 
     There is no drift correction: the rate only discounts, and the dividend yield plays no part.
@@ -56,7 +57,8 @@ class MeanReverting(FourierModel):
 
     def forward(self, market: Market, t: Real) -> Array:
         noise = self.log_characteristic(jnp.asarray(-1j), t).real
-        return market.spot * jnp.exp(self.pull(jnp.log(market.spot), t) + noise)
+        driven = market.spot - market.escrow(t)
+        return driven * jnp.exp(self.pull(jnp.log(driven), t) + noise)
 
     def log_characteristic(self, u: Array, t: Real) -> Array:
         return self._integrated(self.driver.exponent, u, t)

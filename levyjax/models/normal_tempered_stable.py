@@ -7,12 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval
+from levyjax.models.capabilities import HasCuts
 from levyjax.models.levy import AnalyticLevyModel
 from levyjax.numerics.elementary import expm1, log1p, reciprocal, sqrt
 from levyjax.pytrees import Real, real
 
 
-class _NormalMixture(AnalyticLevyModel):
+class _NormalMixture(AnalyticLevyModel, HasCuts):
     alpha: eqx.AbstractVar[Real]
     beta: eqx.AbstractVar[Real]
     delta: eqx.AbstractVar[Real]

@@ -10,6 +10,7 @@ from jax import Array
 
 from levyjax.checks import NON_NEGATIVE, PROBABILITY, Interval, Rule, all_hold, enforce
 from levyjax.models.base import MartingaleModel
+from levyjax.models.capabilities import Switching
 from levyjax.models.levy import LevyModel
 from levyjax.numerics.matrix_exponential import expm
 from levyjax.pytrees import Real, as_real, real
@@ -18,7 +19,7 @@ from levyjax.pytrees import Real, as_real, real
 _SLACK = 1e-6
 
 
-class RegimeSwitching(MartingaleModel):
+class RegimeSwitching(MartingaleModel, Switching):
     """A Markov chain picks which of `models` moves the price; each has its own drift correction.
 
     `generator[i][j]` is the rate of switching from regime i to j, and its rows sum to zero.

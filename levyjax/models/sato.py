@@ -7,13 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.checks import POSITIVE, Interval, Rule
-from levyjax.models.base import FourierModel
+from levyjax.models.additive import AdditiveModel
 from levyjax.models.gamma import VarianceGamma
 from levyjax.models.levy import LevyModel, require_levy
 from levyjax.pytrees import Real, real
 
 
-class Sato(FourierModel):
+class Sato(AdditiveModel):
     """X_t has the law of t^hurst·L_1, for the Lévy `model` L (Carr, Geman, Madan and Yor, 2007).
 
     So log E exp(iuX_t) = ψ(u·t^hurst), and skewness and kurtosis are the same at every maturity.

@@ -10,6 +10,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval
+from levyjax.models.capabilities import HasCuts
 from levyjax.models.levy import AnalyticLevyModel
 from levyjax.numerics.elementary import box_cox, exp, exprel, log1p
 from levyjax.numerics.fusion import stored
@@ -19,7 +20,7 @@ from levyjax.pytrees import Real, real
 _NEAR_ONE = 0.6
 
 
-class _TemperedStable(AnalyticLevyModel):
+class _TemperedStable(AnalyticLevyModel, HasCuts):
     G: eqx.AbstractVar[Real]
     M: eqx.AbstractVar[Real]
     Y: eqx.AbstractVar[Real]

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -13,10 +13,11 @@ from jax import Array
 
 from levyjax.checks import Interval, Rule
 from levyjax.contracts.european import European
+from levyjax.market import Feature
 from levyjax.methods.along_cut import paths
 from levyjax.methods.along_cut.terms import Sizes, Terms, along_cut, around_branch_point, integrate
 from levyjax.methods.base import Estimate, Method
-from levyjax.models.cuts import HasCuts
+from levyjax.models.capabilities import HasCuts
 from levyjax.numerics.chunks import in_chunks
 from levyjax.numerics.fusion import stored
 from levyjax.precision import epsilon
@@ -50,6 +51,7 @@ class AlongCut(Method):
     """
 
     tolerance: float = eqx.field(default=1e-8, static=True)
+    preference: ClassVar[int] = 30
 
     def rules(self) -> Iterator[Rule]:
         if not isinstance(self.tolerance, int | float | np.floating):
@@ -58,6 +60,9 @@ class AlongCut(Method):
 
     def supports(self, model: Any, contract: Any) -> bool:
         return isinstance(model, HasCuts) and isinstance(contract, European)
+
+    def honours(self, model: Any, contract: Any) -> Feature:
+        return Feature.CURVES | Feature.ESCROW
 
     def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterator[Rule]:
         order = model.cut_order()

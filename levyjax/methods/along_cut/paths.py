@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.models.cuts import HasCuts
+from levyjax.models.capabilities import HasCuts
 from levyjax.numerics.elementary import log1p
 from levyjax.numerics.fusion import stored
 

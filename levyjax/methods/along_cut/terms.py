@@ -10,7 +10,7 @@ from jax import Array
 from jax.scipy.special import erfc
 
 from levyjax.methods.along_cut.paths import Path, branch_points, log_moment, on_cut
-from levyjax.models.cuts import HasCuts
+from levyjax.models.capabilities import HasCuts
 from levyjax.numerics.elementary import exp, expm1, log
 from levyjax.numerics.fusion import stored
 

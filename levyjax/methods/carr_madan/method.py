@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import equinox as eqx
 import jax
@@ -12,7 +12,7 @@ from jax import Array
 
 from levyjax.checks import FINITE, POSITIVE, Rule, enforce, is_concrete
 from levyjax.contracts.european import European
-from levyjax.market import Market
+from levyjax.market import Feature, Market
 from levyjax.methods.base import Estimate, Method
 from levyjax.methods.carr_madan.grid import plan, tolerance
 from levyjax.methods.carr_madan.transform import calls_on, images
@@ -50,6 +50,7 @@ class CarrMadan(Method):
     spacing: Real = real(default=None)
     strike_spacing: Real = real(default=None)
     weights: Literal["trapezoid", "simpson"] = eqx.field(default="trapezoid", static=True)
+    preference: ClassVar[int] = 20
 
     def rules(self) -> Iterator[Rule]:
         whole = isinstance(self.size, int | np.integer)
@@ -68,6 +69,9 @@ class CarrMadan(Method):
 
     def supports(self, model: Any, contract: Any) -> bool:
         return isinstance(model, FourierModel) and isinstance(contract, European)
+
+    def honours(self, model: Any, contract: Any) -> Feature:
+        return Feature.CURVES | Feature.ESCROW
 
     def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterator[Rule]:
         if self.damping is None:

@@ -1,7 +1,7 @@
 """The method: joins the sums into calls and puts of any strike."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -11,6 +11,7 @@ from jax import Array
 
 from levyjax.checks import Rule
 from levyjax.contracts.spread import Spread
+from levyjax.market import Feature
 from levyjax.methods.base import Estimate, Method
 from levyjax.methods.hurd_zhou.lattice import Lattice, Legs, smallest_strike
 from levyjax.methods.hurd_zhou.sums import TILE, near_zero_strike, only_if, over_plane
@@ -35,6 +36,7 @@ class HurdZhou(Method):
     """
 
     size: int = eqx.field(default=2048, static=True)
+    preference: ClassVar[int] = 40
 
     def rules(self) -> Iterator[Rule]:
         valid = isinstance(self.size, int | np.integer) and 0 < self.size <= 2**16 and self.size % TILE == 0
@@ -42,6 +44,9 @@ class HurdZhou(Method):
 
     def supports(self, model: Any, contract: Any) -> bool:
         return isinstance(model, TwoAssetModel) and isinstance(contract, Spread)
+
+    def honours(self, model: Any, contract: Any) -> Feature:
+        return Feature.CURVES | Feature.ESCROW
 
     def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
         first, second = (asset.forward(contract.maturity) for asset in market)

@@ -1,7 +1,7 @@
 """European prices by Fourier inversion along a sinh-shaped contour."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from levyjax.checks import Rule
 from levyjax.contracts.european import Digital, European
-from levyjax.market import Market
+from levyjax.market import Feature, Market
 from levyjax.methods.base import Estimate, Method
 from levyjax.methods.sinh.inversion import invert
 from levyjax.methods.sinh.law import Law
@@ -39,6 +39,7 @@ class Sinh(Method):
 
     per_strike: bool = eqx.field(static=True, default=False)
     nodes: int | None = eqx.field(static=True, default=None)
+    preference: ClassVar[int] = 10
 
     def rules(self) -> Iterator[Rule]:
         if self.nodes is not None:
@@ -47,6 +48,9 @@ class Sinh(Method):
 
     def supports(self, model: Any, contract: Any) -> bool:
         return isinstance(model, FourierModel) and isinstance(contract, European | Digital)
+
+    def honours(self, model: Any, contract: Any) -> Feature:
+        return Feature.CURVES | Feature.ESCROW
 
     def estimate(self, model: FourierModel, contract: European | Digital, market: Market) -> Estimate:
         t, strike, call = contract.maturity, contract.strike, contract.call

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.contracts.barrier import Barrier
-from levyjax.contracts.path_dependent import Dated
-from levyjax.methods.stepping.book import replaced
+from levyjax.contracts.stepped import SteppedOption as Dated
 from levyjax.methods.stepping.dynamics import Dynamics, Step
 from levyjax.methods.stepping.events import event, payoff, rebates
 from levyjax.methods.stepping.loop import roll_back
 from levyjax.numerics.cells import TERMS, Grid
+from levyjax.schedules import replaced
 
 
 def solve(dynamics: Dynamics, contract: Dated, grid: Grid, x: Array, steps: int) -> Array:

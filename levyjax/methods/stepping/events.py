@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.contracts.barrier import Barrier
-from levyjax.contracts.path_dependent import PathDependent
+from levyjax.contracts.stepped import SteppedOption as PathDependent
 from levyjax.numerics.cells import Grid, joined, pieces
 from levyjax.numerics.positive_part import positive_part
 

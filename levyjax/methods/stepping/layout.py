@@ -9,7 +9,8 @@ from jax import Array
 
 from levyjax.contracts.barrier import Barrier
 from levyjax.contracts.early_exercise import American
-from levyjax.contracts.path_dependent import Dated, PathDependent
+from levyjax.contracts.stepped import SteppedOption as Dated
+from levyjax.contracts.stepped import SteppedOption as PathDependent
 from levyjax.methods.stepping.dynamics import Dynamics
 from levyjax.methods.stepping.events import FAR, barriers, log_level
 from levyjax.numerics.cells import Grid

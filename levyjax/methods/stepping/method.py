@@ -3,7 +3,7 @@
 import abc
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -13,12 +13,12 @@ from levyjax.checks import Rule
 from levyjax.contracts.barrier import Barrier
 from levyjax.contracts.early_exercise import American, Bermudan
 from levyjax.contracts.european import Digital, European
-from levyjax.contracts.path_dependent import PathDependent
+from levyjax.contracts.stepped import SteppedOption as PathDependent
 from levyjax.market import Market
 from levyjax.methods.base import Estimate, Method
+from levyjax.methods.book import by_solve, count_solves
 from levyjax.methods.sinh import Sinh
 from levyjax.methods.stepping import two_assets
-from levyjax.methods.stepping.book import by_solve, count_solves
 from levyjax.methods.stepping.boundary import find_boundary
 from levyjax.methods.stepping.dynamics import Dynamics, Levy, Switching, SwitchingModel
 from levyjax.methods.stepping.resolution import Size, default_sizes
@@ -38,6 +38,7 @@ class Stepping(Method):
 
     points: int | None = eqx.field(default=None, static=True)
     steps: int | None = eqx.field(default=None, static=True)
+    preference: ClassVar[int] = 80
 
     def rules(self) -> Iterator[Rule]:
         for name, (least, most) in _LIMITS.items():
@@ -106,6 +107,10 @@ class Stepping(Method):
         return self.estimate(model, Barrier(*terms, dates=1, lower=0, payoff=contract.payoff), market)
 
 
+def _is_stepped(contract: Any) -> bool:
+    return isinstance(contract, _CONTRACTS) and not (isinstance(contract, Barrier) and contract.continuous)
+
+
 def _above(spot: Array, strike: Array) -> Array:
     return spot > strike
 
@@ -129,7 +134,7 @@ class FourierStepping(Stepping):
     def supports(self, model: Any, contract: Any) -> bool:
         if isinstance(model, TwoAssetModel):
             return isinstance(contract, American | Bermudan)
-        return isinstance(contract, _CONTRACTS) and isinstance(model, LevyModel | SwitchingModel)
+        return _is_stepped(contract) and isinstance(model, LevyModel | SwitchingModel)
 
     def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
         if isinstance(model, TwoAssetModel):
@@ -155,7 +160,7 @@ class SemiLagrangian(Stepping):
     """
 
     def supports(self, model: Any, contract: Any) -> bool:
-        return isinstance(contract, _CONTRACTS) and isinstance(model, DrivenModel)
+        return _is_stepped(contract) and isinstance(model, DrivenModel)
 
     def dynamics(self, model: Any, contract: PathDependent, market: Market) -> Dynamics:
         if isinstance(model, RevertingModel):

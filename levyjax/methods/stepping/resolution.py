@@ -11,7 +11,7 @@ from jax import Array
 
 from levyjax.contracts.barrier import Barrier
 from levyjax.contracts.early_exercise import American
-from levyjax.contracts.path_dependent import PathDependent
+from levyjax.contracts.stepped import SteppedOption as PathDependent
 from levyjax.methods.stepping.dynamics import Dynamics
 from levyjax.methods.stepping.layout import Layout, step_lengths
 from levyjax.numerics.fusion import stored

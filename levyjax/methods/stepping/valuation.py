@@ -10,11 +10,11 @@ from levyjax.contracts.barrier import Barrier
 from levyjax.contracts.early_exercise import American
 from levyjax.methods.base import Estimate
 from levyjax.methods.stepping import american, dated
-from levyjax.methods.stepping.book import replaced
 from levyjax.methods.stepping.dynamics import Dynamics
 from levyjax.methods.stepping.events import barriers, rebates
 from levyjax.methods.stepping.layout import Layout, lay_out
 from levyjax.methods.stepping.resolution import Size, first_sufficient, suffice
+from levyjax.schedules import replaced
 
 
 def value(dynamics: Dynamics, contract: Any, sizes: tuple[Size, ...]) -> Estimate:

@@ -1,7 +1,7 @@
-"""What contracts share whose value depends on the path: a payoff of the user's own, and dates."""
+"""The dates on which a contract looks at the price."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, Self
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Self
 
 import equinox as eqx
 import jax
@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.callables import function
 from levyjax.checks import Rule
 from levyjax.contracts.base import Contract
 from levyjax.pytrees import Real, as_real
+from levyjax.schedules import increasing, replaced
 
 _MOST_DATES = 2**20
 
@@ -35,28 +35,24 @@ def _as_dates(value: Any, field: str) -> Any:
     return times
 
 
-class PathDependent(Contract):
-    """A contract that is priced by time steps, and so may carry any `payoff`."""
+if TYPE_CHECKING:
+    from dataclasses import field as schedule
+else:
 
-    payoff: Callable[..., Array] | None = function(default=None, kw_only=True)
-
-    def gain(self, *spots: Array) -> Array:
-        """What exercise pays at these prices of one asset or two. It is negative out of the money."""
-        if self.payoff is not None:
-            paid = jnp.vectorize(self.payoff)(*spots, self.strike)
-            return jnp.asarray(paid, dtype=float)
-        return jnp.where(self.call, 1.0, -1.0) * (spots[0] - sum(spots[1:]) - self.strike)
-
-    def paid(self, *spots: Array) -> Array:
-        """What the contract pays at maturity: a user's payoff as it is, whatever its sign."""
-        gain = self.gain(*spots)
-        return gain if self.payoff is not None else jnp.maximum(gain, 0.0)
+    def schedule(**options: Any) -> Any:
+        """Declare `dates`. With `default=None` they may be left out, which means continuously."""
+        return eqx.field(metadata={"convert": _as_dates}, **options)
 
 
-class Dated(PathDependent):
-    """A contract with `dates`: a count of equally spaced ones, or a list of times."""
+class Dated(Contract):
+    """A contract with `dates`: a count of equal steps that end at maturity, a list of times, or None."""
 
-    dates: Any = eqx.field(metadata={"convert": _as_dates}, kw_only=True)
+    dates: eqx.AbstractVar[Any]
+
+    @property
+    def continuous(self) -> bool:
+        """Whether `dates` is left out."""
+        return self.dates is None
 
     @property
     def evenly_spaced(self) -> bool:
@@ -65,20 +61,29 @@ class Dated(PathDependent):
 
     def times(self) -> Array:
         """The dates in years from today, along a last axis."""
-        if self.evenly_spaced:
-            return jnp.asarray(self.maturity)[..., None] * (jnp.arange(1, self.dates + 1) / self.dates)
         maturity = jnp.asarray(self.maturity)[..., None]
+        if self.evenly_spaced:
+            return maturity * (jnp.arange(1, self.dates + 1) / self.dates)
         return jnp.where(self.dates < maturity, self.dates, maturity)
 
     def rules(self) -> Iterator[Rule]:
         yield from super().rules()
-        if not self.evenly_spaced:
+        if not (self.continuous or self.evenly_spaced):
             dates = self.dates
             yield Rule("dates", dates, (dates >= 0).all(), "be >= 0")
-            yield Rule("dates", dates, (dates[1:] > dates[:-1]).all(), "be in increasing order")
+            yield increasing("dates", dates)
             in_time = dates[-1] <= self.maturity * (1 + 8 * np.finfo(dates.dtype).eps)
             yield Rule("the last of dates", dates[-1], in_time, "be <= maturity")
 
     def postponed(self, time: Real) -> Self:
         later = super().postponed(time)
-        return later if self.evenly_spaced else eqx.tree_at(lambda c: c.dates, later, self.dates + time)
+        if self.continuous or self.evenly_spaced:
+            return later
+        # A date of 0 is today's, whenever today is.
+        return replaced(later, dates=self.dates + time * (self.dates > 0))
+
+    def kind(self) -> str:
+        return super().kind() + " without dates" * self.continuous
+
+
+__all__ = ["Count", "Dated", "schedule"]

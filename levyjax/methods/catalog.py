@@ -1,0 +1,107 @@
+"""The built-in methods, and which of them prices what."""
+
+import dataclasses
+import importlib
+import importlib.util
+import inspect
+import pkgutil
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from levyjax import methods
+from levyjax.contracts.base import Contract
+from levyjax.contracts.dates import Count
+from levyjax.market import Feature
+from levyjax.methods.base import Method
+from levyjax.models.base import Model
+
+
+def _discover() -> tuple[Method, ...]:
+    """Every concrete method in `NAME.py` or `NAME/method.py` of this folder, the preferred first."""
+    names = [f"{methods.__name__}.{module.name}" for module in pkgutil.iter_modules(methods.__path__)]
+    modules = [importlib.import_module(name) for name in names if name != __name__]
+    folders = (f"{module.__name__}.method" for module in modules if hasattr(module, "__path__"))
+    modules += [importlib.import_module(name) for name in folders if importlib.util.find_spec(name)]
+    kinds = [
+        member
+        for module in modules
+        for name, member in vars(module).items()
+        if inspect.isclass(member) and issubclass(member, Method) and member.__module__ == module.__name__
+        if not inspect.isabstract(member) and not name.startswith("_")
+    ]
+    return tuple(kind() for kind in sorted(kinds, key=lambda kind: (kind.preference, kind.__name__)))
+
+
+METHODS = _discover()
+
+
+def can_price(method: Method, model: Model, contract: Contract, features: Feature) -> bool:
+    """Whether the method supports the pairing, in a market that has these features."""
+    return method.supports(model, contract) and features in method.honours(model, contract)
+
+
+def select(model: Model, contract: Contract, features: Feature, method: Method | None = None) -> Method:
+    """The given method, or else the default one. A `TypeError` says what would work if it cannot price."""
+    for candidate in METHODS if method is None else (method,):
+        if can_price(candidate, model, contract, features) and (
+            method or candidate.is_default(model, contract)
+        ):
+            return candidate
+    raise TypeError(_refusal(model, contract, features, method))
+
+
+def _refusal(model: Model, contract: Contract, features: Feature, method: Method | None) -> str:
+    pairing = f"{contract.kind()} under {type(model).__name__}"
+    able = [m for m in METHODS if can_price(m, model, contract, features)]
+    asked = [method] if method else [m for m in METHODS if m.is_default(model, contract)]
+    if nearly := [m for m in asked if m.supports(model, contract)]:
+        pairing += f" with {(features & ~nearly[-1].honours(model, contract)).in_words()}"
+    if method and able:
+        return f"{type(method).__name__} cannot price {pairing}; methods that can: {_names(able)}"
+    by_choice = " or ".join(f"{type(m).__name__}()" for m in able)
+    advice = f" by default: pass method={by_choice}" if able else ""
+    return f"no method prices {pairing}{advice}; {_pairings_of(model, features)}"
+
+
+def _pairings_of(model: Model, features: Feature) -> str:
+    """The contracts that this model has default methods for, in words."""
+    pairings = []
+    for contract in specimens():
+        able = [
+            m for m in METHODS if can_price(m, model, contract, features) and m.is_default(model, contract)
+        ]
+        if able:
+            pairings.append(f"{contract.kind()} ({_names(able)})")
+    return f"{'with that, ' * bool(features)}this model prices: {'; '.join(pairings) or 'nothing'}"
+
+
+def _names(some: list[Method]) -> str:
+    return ", ".join(type(method).__name__ for method in some)
+
+
+def specimens() -> Iterator[Contract]:
+    """A stand-in for each built-in contract, with dates and without. Its numbers mean nothing."""
+    folder = importlib.import_module(Contract.__module__.rpartition(".")[0])
+    for module in pkgutil.iter_modules(folder.__path__, f"{folder.__name__}."):
+        for name, kind in vars(importlib.import_module(module.name)).items():
+            own = inspect.isclass(kind) and issubclass(kind, Contract) and kind.__module__ == module.name
+            if own and _is_complete(kind) and not name.startswith("_"):
+                yield from _specimens_of(kind)
+
+
+def _is_complete(kind: type[Contract]) -> bool:
+    """Whether the class is a contract that users build, and not a base of several."""
+    bases = [other for other in kind.__subclasses__() if other.__module__.startswith("levyjax.")]
+    return not (bases or inspect.isabstract(kind))
+
+
+def _specimens_of(kind: Any) -> Iterator[Contract]:
+    fields = {field.name: field.default for field in dataclasses.fields(kind)}
+    for dates in (Count(1), None) if fields.get("dates", ()) is None else (Count(1),):
+        specimen = object.__new__(kind)
+        for name, default in fields.items():
+            value = np.float64(1) if default is dataclasses.MISSING else default
+            object.__setattr__(specimen, name, dates if name == "dates" else value)
+        yield specimen
