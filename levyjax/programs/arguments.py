@@ -1,8 +1,10 @@
 """A call's arguments, split into the arrays that a program takes and the rest, which shapes the program."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 
@@ -49,3 +51,42 @@ def _as_array(leaf: Any) -> Any:
         dtype = jax.dtypes.canonicalize_dtype(float)
         return leaf if leaf.dtype == dtype and not leaf.weak_type else leaf.astype(dtype)
     return leaf
+
+
+def pack(arrays: list[Any]) -> tuple[list[Any], tuple[Any, ...]]:
+    """The arrays with every real or boolean scalar gathered in a first one, and the layout that undoes it.
+
+    Each input of a program is a transfer of its own, and a model has many scalars. The layout holds
+    "f" or "b" for such a scalar, and the shape and dtype of any other array.
+    """
+    scalars, others, layout, on_host = [], [], [], True
+    for array in arrays:
+        kind: Any = "f" if type(array) is np.float64 else _kind(array)
+        layout.append(kind)
+        (others if type(kind) is tuple else scalars).append(array)
+        on_host = on_host and (type(kind) is tuple or isinstance(array, np.generic | np.ndarray))
+    return [np.array(scalars, float) if on_host else _stacked(scalars), *others], tuple(layout)
+
+
+def unpack(scalars: jax.Array, others: Sequence[jax.Array], layout: tuple[Any, ...]) -> list[jax.Array]:
+    """The arrays that were packed."""
+    numbers, rest = (
+        (jax.lax.index_in_dim(scalars, i, keepdims=False) for i in range(len(scalars))),
+        iter(others),
+    )
+    return [
+        next(numbers) if kind == "f" else next(numbers) != 0 if kind == "b" else next(rest) for kind in layout
+    ]
+
+
+def _kind(array: Any) -> Any:
+    if not isinstance(array.dtype, np.dtype):  # A key.
+        return array.shape, array.dtype
+    if not array.shape and array.dtype.kind in "fb":
+        return array.dtype.kind
+    return array.shape, jax.dtypes.canonicalize_dtype(array.dtype)
+
+
+@jax.jit
+def _stacked(scalars: list[Any]) -> jax.Array:
+    return jnp.stack([jnp.asarray(scalar, float) for scalar in scalars])
