@@ -152,7 +152,7 @@ def test_a_method_replaced_in_a_class_of_the_library_is_seen(work, monkeypatch):
     afresh(work)
     rules = lj.Market.rules
     monkeypatch.setattr(lj.Market, "rules", lambda market: rules(market))
-    assert afresh(work) == ["lower"]
+    assert afresh(work) == ["lower", "compile"]
 
 
 def test_a_program_with_a_callback_is_not_kept(folder):
