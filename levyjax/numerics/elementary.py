@@ -1,4 +1,9 @@
-"""Complex elementary functions in real arithmetic, with exact derivatives of every order."""
+"""Complex elementary functions in real arithmetic, with exact derivatives of every order.
+
+They square their argument, so a size from 1e-153 to 1e153 is the range of `reciprocal`, `log`, `log1p`
+and `sqrt`. On a cut the logarithms and the root take the upper bank, whatever the sign of zero. `exp`
+and `expm1` overflow at a real part of 709.4, and their relative error grows like |z| times the precision.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,6 +14,7 @@ from jax import Array, lax
 
 from levyjax.numerics.fusion import stored
 from levyjax.numerics.polynomials import atan2, cos_turns, exp2, exp2_parts, inverse, log_near, sin_turns
+from levyjax.numerics.promotion import custom_jvp
 
 LOG2_E, TURNS = 1 / math.log(2), 1 / math.tau
 
@@ -21,7 +27,7 @@ def _holomorphic(
     """Use the decorated function on complex128, with derivative `slope(z, value)`, and else `fallback`."""
 
     def decorate(function: Function) -> Function:
-        fast = jax.custom_jvp(function)
+        fast = custom_jvp(function)
         fast.defjvps(lambda tangent, value, z: tangent * slope(z, value))
 
         def either(z: Array) -> Array:
@@ -100,7 +106,7 @@ def logrel(z: Array) -> Array:
     return _series_near_zero(z, lambda k: (-1) ** k / (k + 1), lambda far: log1p(far) * reciprocal(far))
 
 
-@jax.custom_jvp
+@custom_jvp
 def box_cox(order: Array, z: Array) -> Array:
     """(exp(order·z) − 1)/order for a real order, smooth through order = 0."""
     order = jnp.where(jnp.abs(order) < 1e-20, 1e-20, order)
@@ -118,7 +124,7 @@ def _box_cox_in_order(tangent: Array, value: Array, order: Array, z: Array) -> A
 box_cox.defjvps(_box_cox_in_order, lambda tangent, value, order, z: tangent * (1 + order * value))
 
 
-@jax.custom_jvp
+@custom_jvp
 def phasor(doublings: Array, turns: Array) -> Array:
     """2^doublings · cos(2π·turns): the real part of an exponential, in the units that make it cheapest."""
     return exp2(doublings) * cos_turns(turns)

@@ -4,8 +4,9 @@
 range, and its divided difference gives R(z) − R(z + step) without cancellation.
 """
 
-import jax
 from jax import Array
+
+from levyjax.numerics.promotion import custom_jvp
 
 # The Chebyshev interpolant of degree 26 (mpmath.chebyfit at 40 digits), highest power first.
 # fmt: off
@@ -32,7 +33,7 @@ def mills_with_drop(z: Array, step: Array) -> tuple[Array, Array]:
     return near * value, step * far * near * (value - 10 * far * slope)
 
 
-@jax.custom_jvp
+@custom_jvp
 def mills(z: Array) -> Array:
     """R(z), with exact derivatives of every order."""
     return mills_with_drop(z, z)[0]

@@ -1,17 +1,32 @@
-"""Real elementary functions as polynomials, which XLA vectorises.
+"""Real elementary functions as polynomials, which XLA vectorises on a CPU.
 
-On a CPU, XLA calls the C library for each float64 sine, logarithm and arctangent, five to ten
-times slower (see `bench/floor.py`). These are good to a few units in the last place. They are
-not meant to be differentiated: `elementary` wraps them with exact derivatives.
+There XLA calls the C library for each float64 sine, logarithm and arctangent, five to ten times
+slower (see `bench/floor.py`). Any other platform gets XLA's own functions. The polynomials are good
+to a few units in the last place on these ranges, and subnormal numbers count as zero:
+
+| Function | Range | Outside it |
+|---|---|---|
+| `inverse` | 1e-307 < x < 1e307 | Meaningless |
+| `exp2`, `exp2_parts` | −1022.5 < x < 1023.5 | 0 below and infinity above |
+| `sin_turns`, `cos_turns` | Any finite number; the cosine's error is absolute | NaN |
+| `log_near` | 0 and every positive number, infinity included | Meaningless |
+| `atan2` | The origin, and lengths from 1e-307 to 1e307. The sign of a zero is ignored | Meaningless |
+
+They are not meant to be differentiated: `elementary` wraps them with exact derivatives.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import Any, TypeVar, cast
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from numpy.polynomial import Chebyshev, Polynomial
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _MANTISSA_BITS, _BIAS = 52, 1023
 _TAN_EIGHTH = math.tan(math.pi / 8)
@@ -45,6 +60,20 @@ def _round(x: Array) -> Array:
     return lax.round(x, lax.RoundingMethod.TO_NEAREST_EVEN)
 
 
+def _on_cpus(elsewhere: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Use the decorated function in programs that are lowered for a CPU, and `elsewhere` in the others."""
+
+    def decorate(function: Function) -> Function:
+        @functools.wraps(function)
+        def either(*args: Array) -> Any:
+            return lax.platform_dependent(*args, cpu=function, default=elsewhere)
+
+        return cast(Function, jax.jit(either, inline=True))
+
+    return decorate
+
+
+@_on_cpus(elsewhere=jnp.reciprocal)
 def inverse(x: Array) -> Array:
     """1/x by Newton's method, for x > 0. XLA would end a fused loop at a division."""
     if x.dtype != jnp.float64:
@@ -56,6 +85,12 @@ def inverse(x: Array) -> Array:
     return guess + guess * (1 - x * guess)
 
 
+def _native_exp2_parts(x: Array) -> tuple[Array, Array]:
+    small = jnp.abs(x) < 0.5
+    return jnp.where(small, 1, jnp.exp2(x)), jnp.where(small, jnp.expm1(math.log(2) * x), 0)
+
+
+@_on_cpus(elsewhere=_native_exp2_parts)
 def exp2_parts(x: Array) -> tuple[Array, Array]:
     """`scale` and `rest` with 2^x = scale·(1 + rest). The scale is 1 near x = 0."""
     if x.dtype != jnp.float64:
@@ -68,12 +103,14 @@ def exp2_parts(x: Array) -> tuple[Array, Array]:
     return lax.bitcast_convert_type(bits, jnp.float64), (x - whole) * _horner(_EXP2, x - whole)
 
 
+@_on_cpus(elsewhere=jnp.exp2)
 def exp2(x: Array) -> Array:
     """2^x."""
     scale, rest = exp2_parts(x)
     return scale * (1 + rest)
 
 
+@_on_cpus(elsewhere=lambda turns: jnp.sin(math.tau * turns))
 def _sin_within_a_quarter(turns: Array) -> Array:
     return turns * _horner(_SIN, turns * turns)
 
@@ -91,6 +128,7 @@ def sin_turns(turns: Array) -> Array:
     )
 
 
+@_on_cpus(elsewhere=lambda x, x_less_one: jnp.where(x > 0.5, jnp.log1p(x_less_one), jnp.log(x)))
 def log_near(x: Array, x_less_one: Array) -> Array:
     """log(x) for finite float64 x > 0, given x − 1 too, which has the digits that matter near x = 1."""
     root_half = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -104,6 +142,7 @@ def log_near(x: Array, x_less_one: Array) -> Array:
     return jnp.where(x == 0, -jnp.inf, jnp.where(x < jnp.inf, log, x))
 
 
+@_on_cpus(elsewhere=lambda y, x: jnp.arctan2(jnp.where(y == 0, 0, y), jnp.where(x == 0, 0, x)))
 def atan2(y: Array, x: Array) -> Array:
     """The angle of x + iy, in (−π, π]."""
     steep = jnp.abs(y) > jnp.abs(x)
