@@ -1,0 +1,51 @@
+"""Options on an average of the price."""
+
+from collections.abc import Iterator
+from typing import Any, final
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from levyjax.checks import POSITIVE, Rule
+from levyjax.contracts.base import Option
+from levyjax.contracts.dates import Dated, schedule
+from levyjax.contracts.on_path import Path, PaysOnPath
+from levyjax.pytrees import Real
+from levyjax.schedules import series
+
+
+@final
+class Asian(Option, Dated, PaysOnPath):
+    """Pays max(A − strike, 0) at maturity, or max(strike − A, 0) where `call` is false.
+
+    A is the arithmetic or `geometric` mean of the prices on `dates` and the `past` fixings, all
+    with the same weight. Today's spot counts only if 0 is one of the dates.
+
+    >>> option = lj.Asian(strike=90, maturity=1, dates=12, past=[100])
+    >>> print(f"{lj.price(lj.NIG(6.1882, -3.8941, 0.1622), option, lj.Market(100, 0.0367)):.5f}")
+    12.62243
+    """
+
+    dates: Any = schedule(default=None, kw_only=True)
+    geometric: bool = eqx.field(default=False, static=True, kw_only=True)
+    past: Real = series(default=(), kw_only=True)
+
+    def rules(self) -> Iterator[Rule]:
+        if self.continuous:
+            raise ValueError("an Asian needs dates: a count of equal steps or a list of times")
+        if not isinstance(self.geometric, bool | np.bool_):
+            raise ValueError(f"geometric must be True or False, but is {self.geometric!r:.60}")
+        yield from super().rules()
+        # All options share the fixings, so a bad one spoils each of them.
+        fixings = POSITIVE.rule("past", self.past)
+        yield fixings._replace(holds=fixings.holds.all())
+
+    def observed(self) -> Array:
+        return self.times()
+
+    def paid_on(self, path: Path) -> Array:
+        fixings = jnp.concatenate([self.past, path.spots])
+        mean = jnp.exp(jnp.log(fixings).mean()) if self.geometric else fixings.mean()
+        return jnp.maximum(jnp.where(self.call, mean - self.strike, self.strike - mean), 0.0)

@@ -1,0 +1,42 @@
+"""Options whose strike is set later."""
+
+from collections.abc import Iterator
+from typing import Self, final
+
+import jax.numpy as jnp
+from jax import Array
+
+from levyjax.checks import NON_NEGATIVE, Rule
+from levyjax.contracts.base import Option
+from levyjax.contracts.on_path import Path, PaysOnPath
+from levyjax.pytrees import Real, real
+from levyjax.schedules import replaced
+
+
+@final
+class ForwardStart(Option, PaysOnPath):
+    """Pays max(S − strike·S_start, 0) at maturity, or max(strike·S_start − S, 0) where `call` is false.
+
+    `strike` is a multiple of the price at the time `start`. Once that has passed, the option is a `European`.
+
+    >>> option = lj.ForwardStart(strike=1.1, maturity=1, start=0.25)
+    >>> print(f"{lj.price(lj.BlackScholes(0.3), option, lj.Market(60, 0.08, 0.04)):.5f}")
+    4.40645
+    """
+
+    start: Real = real(kw_only=True)
+
+    def rules(self) -> Iterator[Rule]:
+        yield from super().rules()
+        yield NON_NEGATIVE.rule("start", self.start)
+        yield Rule("start", self.start, self.start <= self.maturity, "be <= maturity")
+
+    def postponed(self, time: Real) -> Self:
+        return replaced(super().postponed(time), start=self.start + time)
+
+    def observed(self) -> Array:
+        return jnp.stack([self.start])
+
+    def paid_on(self, path: Path) -> Array:
+        gain = path.final - self.strike * path.spots[0]
+        return jnp.maximum(jnp.where(self.call, gain, -gain), 0.0)
