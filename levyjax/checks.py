@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.backend import get_default_device
 
 
 class Rule(NamedTuple):
@@ -36,6 +37,8 @@ class Interval:
 
     def rule(self, field: str, value: Any) -> Rule:
         """The rule that `value` lies in this interval."""
+        if type(value) is not np.float64:
+            value = on_host(value)  # JAX would compile each comparison for each shape.
         above = value >= self.lower if self.closed_lower else value > self.lower
         below = value <= self.upper if self.closed_upper else value < self.upper
         return Rule(field, value, above & below, self.demand or self._in_words)
@@ -68,10 +71,26 @@ def is_concrete(value: Any) -> bool:
     return not isinstance(value, jax.Array) or value.is_fully_addressable or value.is_fully_replicated
 
 
+def on_host(value: Any) -> Any:
+    """A JAX array as NumPy's if that moves nothing: it is in the CPU's memory, and not placed elsewhere."""
+    if not isinstance(value, jax.Array) or isinstance(value, jax.core.Tracer):
+        return value
+    single = isinstance(value.dtype, np.dtype) and isinstance(
+        value.sharding, jax.sharding.SingleDeviceSharding
+    )
+    if (
+        not single
+        or value.device.platform != "cpu"
+        or (value.committed and value.device != get_default_device())
+    ):
+        return value
+    return np.asarray(value, float if value.dtype.kind == "f" else None)[()]
+
+
 def enforce(rules: Iterable[Rule]) -> None:
     """Raise for the first rule that concrete numbers break."""
     for field, value, holds, demand in rules:
-        if not is_concrete(holds) or np.asarray(holds).all():
+        if holds is np.True_ or holds is True or not is_concrete(holds) or np.asarray(holds).all():
             continue
         if not is_concrete(value):
             raise ValueError(f"{field} must {demand}")
@@ -89,7 +108,9 @@ def all_hold(rules: Iterable[Rule]) -> jax.Array:
 
 def common_shape(fields: Mapping[str, Any]) -> tuple[int, ...]:
     """The shape that the fields broadcast to, or an error that lists theirs."""
-    shapes = {name: np.shape(value) for name, value in fields.items()}
+    shapes = {name: () if type(value) is np.float64 else np.shape(value) for name, value in fields.items()}
+    if len(distinct := set(shapes.values()) - {()}) < 2:
+        return distinct.pop() if distinct else ()
     try:
         return np.broadcast_shapes(*shapes.values())
     except ValueError:

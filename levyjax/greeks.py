@@ -11,7 +11,7 @@ from levyjax.contracts.base import Contract
 from levyjax.market import Market
 from levyjax.methods.base import Method
 from levyjax.models.base import Model
-from levyjax.pricing import Markets, estimate, run_checked
+from levyjax.pricing import Markets, assess, run_book
 from levyjax.pytrees import compiled
 
 
@@ -39,7 +39,8 @@ def greeks(model: Model, contract: Contract, market: Markets, method: Method | N
     >>> print(f"{g.delta:.4f} {g.gamma:.4f} {g.model.sigma:.4f}")
     0.5398 0.0198 39.6953
     """
-    return run_checked(_greeks, model, contract, market, method)
+    result = run_book(_greeks, model, contract, market, method)
+    return result if isinstance(market, Market) else _with_assets_first(result)
 
 
 @compiled
@@ -54,27 +55,31 @@ def _greeks(model: Model, contract: Contract, market: Any, method: Method) -> tu
 
         moved: Any = tuple(map(move, market, spot)) if pair else move(market, spot)
         later = eqx.combine(parameters, rest).postponed(maturity)
-        result, valid = estimate(later, contract.postponed(maturity), moved, method)
-        return result.price, (result.price, valid)
+        result, doubt = assess(later, contract.postponed(maturity), moved, method)
+        return result.price, (result.price, doubt)
 
     # Each level hands the one below on as auxiliary data, so the price is computed once and no
     # mixed derivative at all.
     def first_order(spot: Array) -> tuple[Array, Any]:
         zero = jnp.zeros(())
-        slopes, (price, valid) = jax.jacfwd(shifted, (1, 2, 3), has_aux=True)(spot, zero, zero, parameters)
-        return price, (price, valid, slopes)
+        slopes, (price, doubt) = jax.jacfwd(shifted, (1, 2, 3), has_aux=True)(spot, zero, zero, parameters)
+        return price, (price, doubt, slopes)
 
     def with_delta(spot: Array) -> tuple[Array, Any]:
         delta, others = jax.jacfwd(first_order, has_aux=True)(spot)
         return delta, (delta, *others)
 
-    gamma, (delta, price, valid, slopes) = jax.jacfwd(with_delta, has_aux=True)(jnp.zeros(2 if pair else ()))
+    gamma, (delta, price, doubt, slopes) = jax.jacfwd(with_delta, has_aux=True)(jnp.zeros(2 if pair else ()))
 
     def masked(value: Array) -> Array:
         missing = jnp.isnan(price).reshape(price.shape + (1,) * (value.ndim - price.ndim))
         return jnp.where(missing, jnp.nan, value)
 
     delta, gamma, (in_maturity, rho, in_model) = jax.tree.map(masked, (delta, gamma, slopes))
-    if pair:
-        delta, gamma = jnp.moveaxis(delta, -1, 0), jnp.moveaxis(gamma, (-2, -1), (0, 1))
-    return Greeks(price, delta, gamma, -in_maturity, rho, in_model), valid
+    return Greeks(price, delta, gamma, -in_maturity, rho, in_model), doubt
+
+
+def _with_assets_first(result: Greeks) -> Greeks:
+    """Programs put the book's axes first, so that it can be padded and grouped along them."""
+    delta, gamma = jnp.moveaxis(result.delta, -1, 0), jnp.moveaxis(result.gamma, (-2, -1), (0, 1))
+    return result._replace(delta=delta, gamma=gamma)

@@ -1,6 +1,7 @@
 """The built-in methods, and which of them prices what."""
 
 import dataclasses
+import functools
 import importlib
 import importlib.util
 import inspect
@@ -8,6 +9,8 @@ import pkgutil
 from collections.abc import Iterator
 from typing import Any
 
+import equinox as eqx
+import jax
 import numpy as np
 
 from levyjax import methods
@@ -16,9 +19,12 @@ from levyjax.contracts.dates import Count
 from levyjax.market import Feature
 from levyjax.methods.base import Method
 from levyjax.models.base import Model
+from levyjax.programs.memos import remembered
+from levyjax.schedules import replaced
 
 
-def _discover() -> tuple[Method, ...]:
+@functools.cache
+def built_in() -> tuple[Method, ...]:
     """Every concrete method in `NAME.py` or `NAME/method.py` of this folder, the preferred first."""
     names = [f"{methods.__name__}.{module.name}" for module in pkgutil.iter_modules(methods.__path__)]
     modules = [importlib.import_module(name) for name in names if name != __name__]
@@ -34,9 +40,6 @@ def _discover() -> tuple[Method, ...]:
     return tuple(kind() for kind in sorted(kinds, key=lambda kind: (kind.preference, kind.__name__)))
 
 
-METHODS = _discover()
-
-
 def can_price(method: Method, model: Model, contract: Contract, features: Feature) -> bool:
     """Whether the method supports the pairing, in a market that has these features."""
     return method.supports(model, contract) and features in method.honours(model, contract)
@@ -44,18 +47,36 @@ def can_price(method: Method, model: Model, contract: Contract, features: Featur
 
 def select(model: Model, contract: Contract, features: Feature, method: Method | None = None) -> Method:
     """The given method, or else the default one. A `TypeError` says what would work if it cannot price."""
-    for candidate in METHODS if method is None else (method,):
-        if can_price(candidate, model, contract, features) and (
-            method or candidate.is_default(model, contract)
-        ):
-            return candidate
-    raise TypeError(_refusal(model, contract, features, method))
+    if method is None:
+        return _default(model, contract, features)
+    if not can_price(method, model, contract, features):
+        raise TypeError(_refusal(model, contract, features, method))
+    return method
+
+
+def _default(model: Model, contract: Contract, features: Feature) -> Method:
+    """Finding it imports every method, so the answer is kept on disk for the next process."""
+
+    def find() -> str:
+        for method in built_in():
+            if can_price(method, model, contract, features) and method.is_default(model, contract):
+                return f"{type(method).__module__}:{type(method).__name__}"
+        raise TypeError(_refusal(model, contract, features, None))
+
+    terms, structure = jax.tree.flatten((model, replaced(contract, **dict.fromkeys(contract.entries()))))
+    shapes = tuple(np.shape(leaf) if eqx.is_array_like(leaf) else leaf for leaf in terms)
+    return _instance(remembered(("default method", structure, shapes, features), find))
+
+
+@functools.cache
+def _instance(name: str) -> Method:
+    return pkgutil.resolve_name(name)()
 
 
 def _refusal(model: Model, contract: Contract, features: Feature, method: Method | None) -> str:
     pairing = f"{contract.kind()} under {type(model).__name__}"
-    able = [m for m in METHODS if can_price(m, model, contract, features)]
-    asked = [method] if method else [m for m in METHODS if m.is_default(model, contract)]
+    able = [m for m in built_in() if can_price(m, model, contract, features)]
+    asked = [method] if method else [m for m in built_in() if m.is_default(model, contract)]
     if nearly := [m for m in asked if m.supports(model, contract)]:
         pairing += f" with {(features & ~nearly[-1].honours(model, contract)).in_words()}"
     if method and able:
@@ -70,7 +91,7 @@ def _pairings_of(model: Model, features: Feature) -> str:
     pairings = []
     for contract in specimens():
         able = [
-            m for m in METHODS if can_price(m, model, contract, features) and m.is_default(model, contract)
+            m for m in built_in() if can_price(m, model, contract, features) and m.is_default(model, contract)
         ]
         if able:
             pairings.append(f"{contract.kind()} ({_names(able)})")

@@ -4,6 +4,7 @@ A call made wholly of levyjax's own classes is named by them and by levyjax's so
 tracing. Any other code can read anything, so a call that holds some is named by its lowered program.
 """
 
+import contextlib
 import enum
 import functools
 import hashlib
@@ -20,8 +21,8 @@ import jax
 import jaxlib
 import numpy as np
 
-_PACKAGE = Path(__file__).parents[1]
-_PLAIN = (type(None), bool, int, float, complex, str, bytes, np.int64, np.float64)
+_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, np.bool_, np.int64, np.float64)
 _CONTAINERS = (type(None), tuple, list, dict)
 _SETTINGS_WITHOUT_EFFECT = re.compile(r"cache|_log_|logging|traceback")
 _CPU_FIELDS = re.compile(r"^(?:vendor_id|model|cpu family|flags|Features|CPU [a-z]+|isa|cpu\s*:).*", re.M)
@@ -31,23 +32,24 @@ class _Foreign(Exception):
     """The value is not levyjax's own, so its name does not say what it does."""
 
 
-def key_of_call(call: Any, device: Any) -> str | None:
-    """The name for a call, given as nested tuples of its parts, or None if it holds others' code."""
+def key_of_question(question: Any) -> str | None:
+    """The name for nested tuples of plain values, trees and functions, or None if they hold others' code."""
     # After an edit, there is no telling which version of a module this process has imported.
-    if _SOURCE_AT_IMPORT is None or _source() != _SOURCE_AT_IMPORT:
+    if _SOURCE is None or _stamps() != _STAMPS_AT_IMPORT:
         return None
     try:
-        return _key(device, _SOURCE_AT_IMPORT, eqx.__version__, np.__version__, sys.version, _describe(call))
+        return _digest(_SOURCE, eqx.__version__, np.__version__, sys.version, _describe(question))
     except _Foreign:
         return None
 
 
+def key_of_call(call: Any, device: Any) -> str | None:
+    """The name for the program of a call, which is given as a question is."""
+    return (key := key_of_question(call)) and key_of_program(key, device)
+
+
 def key_of_program(text: str, device: Any) -> str:
     """The name for a lowered program."""
-    return _key(device, _SOURCE_AT_IMPORT, text)
-
-
-def _key(device: Any, *parts: Any) -> str:
     settings = sorted(
         (name, repr(value))
         for name, value in jax.config.values.items()
@@ -56,21 +58,38 @@ def _key(device: Any, *parts: Any) -> str:
     compiler = jax.__version__, jaxlib.__version__, device.client.platform_version, settings
     flags = os.environ.get("XLA_FLAGS"), os.environ.get("LIBTPU_INIT_ARGS")
     hardware = _processor(), device.device_kind, device.id, device.client.device_count()
-    return hashlib.sha256(repr((compiler, flags, hardware, parts)).encode()).hexdigest()
+    return _digest(_SOURCE, compiler, flags, hardware, text)
 
 
-def _source() -> str | None:
-    """A digest of every source file, or None where they cannot be read, as in a zipped package."""
-    digest, paths = hashlib.sha256(), sorted(_PACKAGE.rglob("*.py"))
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def _stamps() -> list[tuple[str, int, int, int]]:
+    """Each source file, with what changes when it is written."""
+    stamps = []
+    for folder, _, names in os.walk(_PACKAGE):
+        for path in (f"{folder}{os.sep}{name}" for name in names if name.endswith(".py")):
+            with contextlib.suppress(OSError):
+                status = os.stat(path)
+                stamps.append((path, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+    return sorted(stamps)
+
+
+def _digest_of_files(paths: list[str]) -> str | None:
+    """None where there is no source to read, as in a zipped package."""
+    digest = hashlib.sha256()
     try:
         for path in paths:
-            digest.update(bytes(path.relative_to(_PACKAGE)) + hashlib.sha256(path.read_bytes()).digest())
+            with open(path, "rb", buffering=0) as file:
+                digest.update(os.fsencode(path.removeprefix(_PACKAGE)) + b"\0" + file.read() + b"\0")
     except OSError:
         return None
     return digest.hexdigest() if paths else None
 
 
-_SOURCE_AT_IMPORT = _source()
+_STAMPS_AT_IMPORT = _stamps()
+_SOURCE = _digest_of_files([path for path, *_ in _STAMPS_AT_IMPORT])
 
 
 @functools.cache
@@ -96,8 +115,10 @@ def _describe(value: Any) -> Any:
         return _describe(value.node_data()), _describe(value.children())
     if isinstance(value, type):
         return value.__name__ if value in _CONTAINERS else _describe_class(value)
-    if isinstance(value, enum.Enum):
+    if isinstance(value, enum.Enum | int | float | str):
         return _describe_class(kind), repr(value)
+    if isinstance(value, tuple):
+        return _describe_class(kind), _describe(tuple(value))
     if kind is types.FunctionType and _is_written_here(value) and "<" not in value.__qualname__:
         return value.__module__, value.__qualname__, _describe(_enclosed(value))
     if kind.__module__.startswith("equinox.") and repr(value) == "Missing":
@@ -141,6 +162,4 @@ def _is_named_here(kind: type) -> bool:
 def _is_written_here(function: Any) -> bool:
     if isinstance(function, type):
         return _is_named_here(function)
-    return type(function) is types.FunctionType and function.__code__.co_filename.startswith(
-        f"{_PACKAGE}{os.sep}"
-    )
+    return type(function) is types.FunctionType and function.__code__.co_filename.startswith(_PACKAGE)

@@ -11,7 +11,7 @@ import pytest
 import levyjax as lj
 from levyjax.calibration.problem import stack
 from levyjax.calibration.solver import solve
-from levyjax.pricing import METHODS
+from levyjax.methods.catalog import built_in
 from tests.batches import in_32_bits
 
 MODEL, MARKET, STRIKES = lj.NIG(10, -4, 0.4), lj.Market(100, 0.03), np.linspace(80, 120, 40)
@@ -50,7 +50,7 @@ def test_faults_are_found():
 
 
 def test_no_method_is_left_out():
-    assert {type(method) for method, _, _ in PROBLEMS} == set(map(type, METHODS))
+    assert {type(method) for method, _, _ in PROBLEMS} == set(map(type, built_in()))
 
 
 @pytest.mark.parametrize(("method", "model", "contract"), PROBLEMS, ids=lambda value: type(value).__name__)

@@ -1,0 +1,118 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import levyjax as lj
+from levyjax import pricing
+from levyjax.books import groups
+from levyjax.books.padding import in_padded_book
+from levyjax.pytrees import compiled
+from tests.books.closed_forms import TRACED, Costly, Vectorised, formula
+
+MODEL, MARKET = lj.BlackScholes(0.25), lj.Market(100, 0.03)
+BOOKS = {
+    "strip": lambda n: lj.European(np.linspace(80, 120, n), 1),
+    "strip of JAX's": lambda n: lj.European(jax.device_put(np.linspace(80, 120, n)), 1),
+    "maturities": lambda n: lj.European(100, np.linspace(1, 2, n)),
+    "rows": lambda n: lj.European([90, 100, 110], np.linspace(1, 2, n)[:, None]),
+    "columns": lambda n: lj.European(np.linspace(80, 120, n), [[1], [2]]),
+}
+
+
+@pytest.mark.parametrize("book", BOOKS)
+def test_every_length_to_300_takes_five_programs(book):
+    compiles = []
+
+    def listen(event, *_, **__):
+        compiles.append("backend_compile" in event)
+
+    lj.price(MODEL, lj.European(100, 1), MARKET, Vectorised())
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        for options in map(BOOKS[book], range(1, 301)):
+            price = lj.price(MODEL, options, MARKET, Vectorised())
+            assert isinstance(price, jax.Array)
+            np.testing.assert_allclose(
+                price, formula(MODEL, jax.device_get(options), MARKET), rtol=1e-15, strict=True
+            )
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
+    assert sum(compiles) <= 5
+
+
+def random_books():
+    """Fields that vary along random axes, with few distinct values so that groups form."""
+    rng = np.random.default_rng(0)
+    for shape in [(), (1,), (7,), (1, 1), (3, 9), (2, 3, 5), (2, 1, 4), (40,)]:
+
+        def field(values, shape=shape):
+            return rng.choice(values, [n if rng.random() < 0.6 else 1 for n in shape])
+
+        yield (
+            lj.European(rng.uniform(80, 120, shape), field([1, 2, 3]), field([True, False])),
+            lj.Market(field([90, 99])),
+        )
+
+
+@pytest.mark.parametrize(
+    ("method", "accelerator"),
+    [(Vectorised(), False), (Costly(), False), (Costly(), True), (Costly(()), False), (Costly(()), True)],
+)
+def test_each_option_gets_its_own_results(method, accelerator, monkeypatch):
+    monkeypatch.setattr(groups, "_on_accelerator", lambda: accelerator)
+    for options, market in random_books():
+        found = lj.greeks(MODEL, options, market, method)
+        exact = formula(MODEL, options, market)
+        np.testing.assert_allclose(found.price, exact, rtol=1e-15, strict=True)
+        np.testing.assert_array_equal(found.delta, np.broadcast_to(market.spot / 2, exact.shape), strict=True)
+        np.testing.assert_array_equal(found.model.sigma, np.broadcast_to(market.spot**2, exact.shape))
+
+
+def test_a_flat_list_takes_a_solve_for_each_maturity_and_one_program(monkeypatch):
+    calls, program = [], pricing._price
+    monkeypatch.setattr(pricing, "_price", lambda *problem: calls.append(1) or program(*problem))
+    TRACED.clear()
+    for count in (1, 2, 7, 60):
+        maturity = np.random.default_rng(0).permutation(np.repeat(1.0 + np.arange(count), 20))
+        calls.clear()
+        lj.price(MODEL, lj.European(np.arange(maturity.size), maturity), MARKET, Costly(("strike",)))
+        assert len(calls) == count
+    assert TRACED == [((72,), ())]
+
+
+def test_a_shape_that_comes_often_or_is_large_is_cut_on_the_device():
+    for length in [11] * 12 + [5000]:
+        options = BOOKS["strip"](length)
+        np.testing.assert_allclose(
+            lj.price(MODEL, options, MARKET, Vectorised()), formula(MODEL, options, MARKET)
+        )
+
+
+def test_a_long_thin_table_is_hardly_padded():
+    TRACED.clear()
+    lj.price(MODEL, lj.European([90, 100, 110], np.ones((10**5, 1))), MARKET, Vectorised())
+    assert TRACED == [((3,), (106_496, 1))]
+
+
+def test_arrays_beside_the_contract_are_padded_too():
+    shapes = []
+    scaled = compiled(lambda factor, options: shapes.append(factor.shape) or factor * options.strike)
+    for n in (40, 41):
+        found = in_padded_book(scaled, jnp.arange(n), lj.European(np.arange(n), 1))
+        np.testing.assert_array_equal(found, np.arange(n) ** 2)
+    assert shapes == [(72,)]
+
+
+def test_real_prices_do_not_depend_on_padding():
+    strike = np.linspace(60, 160, 72)
+    for n in (33, 41, 72):
+        options = lj.European(strike[-n:], 0.5)
+        np.testing.assert_allclose(
+            lj.price(MODEL, options, MARKET),
+            lj.price(MODEL, lj.European(strike, 0.5), MARKET)[-n:],
+            rtol=1e-15,
+        )
+    np.testing.assert_allclose(
+        lj.price(MODEL, options, MARKET), lj.black_price(0.25, options, MARKET), rtol=1e-10
+    )
