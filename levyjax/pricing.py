@@ -1,5 +1,6 @@
 """The entry point: checks the input, picks the method, and prices."""
 
+import contextlib
 from typing import Any
 
 import jax
@@ -18,6 +19,7 @@ from levyjax.contracts.base import Contract
 from levyjax.market import Market
 from levyjax.methods.base import Estimate, Method
 from levyjax.models.base import Model
+from levyjax.numerics.promotion import standard_promotion
 from levyjax.programs.compiled import compiled, is_direct
 
 
@@ -56,11 +58,20 @@ def run_book(
     if is_direct():
         return run_directly(program, Problem(model, contract, market, method))
     method = choose_method(model, contract, method, market)
-    results, doubt = program(model, contract, market, method)
+    results, doubt = program(model, contract, market, _settled_if_possible(model, contract, market, method))
     # Outside `jit`, `grad` leaves numbers that it does not differentiate readable.
     if is_concrete(doubt) and (np.asarray(doubt) == INVALID).any():
         rules.check(model, contract, market, method)
     return results
+
+
+def _settled_if_possible(model: Model, contract: Contract, market: Markets, method: Method) -> Method:
+    """Under a transformation of the model alone, a method that never reads the model can still be settled."""
+    if not any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves((contract, market))):
+        rules.shape_of(model, contract, market)
+        with contextlib.suppress(jax.errors.JAXTypeError), standard_promotion():  # It read a tracer.
+            return method.settled(model, contract, market)
+    return method
 
 
 def run_checked(

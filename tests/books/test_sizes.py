@@ -104,6 +104,21 @@ def test_arrays_beside_the_contract_are_padded_too():
     assert shapes == [(72,)]
 
 
+@pytest.mark.parametrize(("reads_model", "expected"), [(False, 3e4), (True, 1e4)])
+def test_a_method_is_settled_under_grad_if_it_does_not_read_the_model(reads_model, expected):
+    class Scaled(Vectorised):
+        scale: float = 1.0
+
+        def estimate(self, *problem):
+            return jax.tree.map(lambda part: self.scale * part, super().estimate(*problem))
+
+        def settled(self, model, contract, market):
+            return Scaled(float(np.asarray(model.sigma if reads_model else contract.maturity)))
+
+    slope = jax.grad(lambda model: lj.price(model, lj.European(100, 3), MARKET, Scaled()))(MODEL)
+    assert slope.sigma == expected
+
+
 def test_real_prices_do_not_depend_on_padding():
     strike = np.linspace(60, 160, 72)
     for n in (33, 41, 72):
