@@ -42,6 +42,7 @@ from .market import Market as Market
 from .methods.along_cut.method import AlongCut as AlongCut
 from .methods.boundary_iteration.method import BoundaryIteration as BoundaryIteration
 from .methods.carr_madan.method import CarrMadan as CarrMadan
+from .methods.free_boundary.method import FreeBoundary as FreeBoundary
 from .methods.hurd_zhou.method import HurdZhou as HurdZhou
 from .methods.monte_carlo.method import MonteCarlo as MonteCarlo
 from .methods.sinh import Sinh as Sinh
@@ -79,7 +80,7 @@ from .programs.store import clear_cache as clear_cache
 from .pytrees import real as real
 from .quotes.quotes import Quotes as Quotes
 from .quotes.read import read_quotes as read_quotes
-from .refinement import AccuracyWarning as AccuracyWarning
+from .books.refinement import AccuracyWarning as AccuracyWarning
 from .simulation import simulate as simulate
 
 __version__: str

@@ -1,6 +1,5 @@
 """Fields that hold one list which all options share, such as knots and ex-dates."""
 
-import copy
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import equinox as eqx
@@ -49,9 +48,8 @@ def increasing(field: str, times: Real, strictly: bool = True) -> Rule:
 
 def replaced(record: Data, **fields: Any) -> Data:
     """A copy of a record with these fields, unchecked."""
-    result = copy.copy(record)
-    for name, value in fields.items():
-        object.__setattr__(result, name, value)
+    result = object.__new__(type(record))
+    vars(result).update(vars(record), **fields)
     return result
 
 
