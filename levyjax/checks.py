@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.backend import get_default_device
 
+_PLAIN = (int, float)
+
 
 class Rule(NamedTuple):
     """`field` has `value` and must `demand`; `holds` says, entry by entry, whether it does."""
@@ -41,21 +43,22 @@ class Interval:
             value = on_host(value)  # JAX would compile each comparison for each shape.
         above = value >= self.lower if self.closed_lower else value > self.lower
         below = value <= self.upper if self.closed_upper else value < self.upper
-        return Rule(field, value, above & below, self.demand or self._in_words)
+        return Rule(field, value, above & below, self.demand or self._in_words())
 
-    @functools.cached_property
     def _in_words(self) -> str:
-        if not all(isinstance(end, int | float) for end in (self.lower, self.upper)):
-            return "lie in the range that the other parameters leave it"
-        ends = [
-            f"{sign}{'=' if closed else ''} {end:g}"
-            for sign, end, closed in (
-                (">", self.lower, self.closed_lower),
-                ("<", self.upper, self.closed_upper),
-            )
-            if math.isfinite(end)
-        ]
-        return "be " + " and ".join(ends if len(ends) == 2 else ["finite", *ends])
+        if isinstance(self.lower, _PLAIN) and isinstance(self.upper, _PLAIN):
+            return _ends_in_words(self.lower, self.closed_lower, self.upper, self.closed_upper)
+        return "lie in the range that the other parameters leave it"
+
+
+@functools.lru_cache(maxsize=256)
+def _ends_in_words(lower: float, closed_lower: bool, upper: float, closed_upper: bool) -> str:
+    ends = [
+        f"{sign}{'=' if closed else ''} {end:g}"
+        for sign, end, closed in ((">", lower, closed_lower), ("<", upper, closed_upper))
+        if math.isfinite(end)
+    ]
+    return "be " + " and ".join(ends if len(ends) == 2 else ["finite", *ends])
 
 
 FINITE = Interval()
@@ -108,7 +111,7 @@ def all_hold(rules: Iterable[Rule]) -> jax.Array:
 
 def common_shape(fields: Mapping[str, Any]) -> tuple[int, ...]:
     """The shape that the fields broadcast to, or an error that lists theirs."""
-    shapes = {name: () if type(value) is np.float64 else np.shape(value) for name, value in fields.items()}
+    shapes = {name: np.shape(value) for name, value in fields.items() if type(value) is not np.float64}
     if len(distinct := set(shapes.values()) - {()}) < 2:
         return distinct.pop() if distinct else ()
     try:

@@ -1,7 +1,8 @@
 """The base of every model, contract, market and method."""
 
 import dataclasses
-from collections.abc import Iterable
+import functools
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import equinox as eqx
@@ -10,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from levyjax.checks import Rule, enforce, is_concrete
+from levyjax.modules import Module
 from levyjax.programs.compiled import compiled as compiled
 
 # Callers give numbers, lists, NumPy or JAX arrays; the code sees arrays. No one type says both.
@@ -17,10 +19,13 @@ Real: TypeAlias = Any
 Flag: TypeAlias = Any
 
 _NUMERIC = (jax.Array, np.ndarray, np.number, np.bool_, float, int)
+_SCALARS = frozenset({float, int, np.float64})
 
 
 def as_real(value: Any, field: str = "value") -> Real:
     """Numbers as floats of one dtype, so that `1`, `1.0` and an array share compiled code."""
+    if type(value) in _SCALARS:
+        return np.float64(value)
     if isinstance(value, list | tuple) and any(
         isinstance(v, jax.core.Tracer) for v in jax.tree.leaves(value)
     ):
@@ -38,6 +43,8 @@ def as_real(value: Any, field: str = "value") -> Real:
 
 def as_flag(value: Any, field: str = "value") -> Flag:
     """Booleans as an array. Anything else is refused, as −1 or "put" would pass for true."""
+    if type(value) is bool:
+        return np.asarray(value)
     traced = any(isinstance(v, jax.core.Tracer) for v in jax.tree.leaves(value))
     flag = jnp.asarray(value) if traced or isinstance(value, jax.Array) else np.asarray(value)
     if flag.dtype == bool:
@@ -47,22 +54,19 @@ def as_flag(value: Any, field: str = "value") -> Flag:
     return flag.astype(bool)
 
 
-class Record(eqx.Module):
+class Record(Module):
     """A frozen pytree. Building one converts its `Real` and `Flag` fields and enforces its rules."""
-
-    if not TYPE_CHECKING:
-        # Equinox wraps a method in a new pytree on each access, which would cost a third of a surface's time.
-        __getattribute__ = object.__getattribute__
 
     def rules(self) -> Iterable[Rule]:
         """What the fields must satisfy."""
         return ()
 
     def __check_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            convert, value = field.metadata.get("convert"), getattr(self, field.name)
-            if convert and not (value is None and field.default is None):
-                object.__setattr__(self, field.name, convert(value, field.name))
+        values = vars(self)
+        for name, convert, default in _conversions(type(self)):
+            value = values.get(name, default)
+            if not (value is None and default is None):
+                values[name] = convert(value, name)
         with np.errstate(all="ignore"):
             enforce(self.rules())
 
@@ -74,6 +78,12 @@ class Record(eqx.Module):
         super().__init_subclass__(**kwargs)
         if "__repr__" not in vars(cls):
             cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
+
+
+@functools.lru_cache(maxsize=256)
+def _conversions(kind: Any) -> list[tuple[str, Callable[[Any, str], Any], Any]]:
+    fields = (field for field in dataclasses.fields(kind) if "convert" in field.metadata)
+    return [(field.name, field.metadata["convert"], field.default) for field in fields]
 
 
 def _show(value: Any) -> str:

@@ -39,15 +39,18 @@ def run_directly(program: Program, asked: Problem) -> Any:
     method = method.settled(model, contract, market)
     if shared is not None:
         results, doubt = in_groups(lambda *group: program(model, *group, method), book, shared)
+        answer = jax.device_put(results)
     else:
         results, doubt = program(model, *padded(book), method)
+        answer = cut(results, book.shape)
+        # The host checks while the device works.
         if not (watched or doubt.is_ready()) and plan.host_can_check(problem):
             rules.check(*problem)
-            return cut(results, book.shape)
+            return answer
     if np.asarray(doubt).any():
         first = cut_on_host((results, doubt), book.shape)
         return jax.device_put(_settle_doubts(program, model, book, method, first, watched))
-    return cut(results, book.shape) if shared is None else jax.device_put(results)
+    return answer
 
 
 def _run_in_place(program: Program, problem: Problem, book: Book, watched: bool) -> Any:
