@@ -1,5 +1,6 @@
 """The entry points: fit a model to one set of quotes, to many, or to each expiry."""
 
+import dataclasses
 import functools
 import warnings
 from collections.abc import Sequence
@@ -9,12 +10,15 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from levyjax.calibration.cautions import with_advice_on_wings
 from levyjax.calibration.diagnosis import fit_of
 from levyjax.calibration.fit import Fit
-from levyjax.calibration.problem import Options, pose, room_for, stack
+from levyjax.calibration.loss import is_equal
+from levyjax.calibration.problem import Options, pose, room_for, stack, step_limit
 from levyjax.calibration.solver import Problem, Solution, solve
 from levyjax.calibration.starts import Fixed, Start
 from levyjax.methods.base import Method
+from levyjax.models.base import Model
 from levyjax.pytrees import Real, compiled
 from levyjax.quotes.quotes import Quotes
 
@@ -37,9 +41,10 @@ def calibrate(
 ) -> Fit:
     """Minimise the mean of ρ(√weight · (model − market)) over the model's domain.
 
-    - `model`: a class or its name, to start from the data, or an instance to start from.
+    - `model`: a class, its name or a sum such as `"heston + kou"`, to start from the data; or an instance.
     - `objective`: residuals in implied `"vol"` or in `"price"`.
-    - `weights`: one number a quote, or `"spread"` for 1/(ask − bid)² in the objective's unit.
+    - `weights`: one number a quote, `"vega"` for vega/√maturity, or `"spread"` for 1/(ask − bid)² in the
+      objective's unit.
     - `loss`: ρ is `"squares"`, or `"huber"` or `"cauchy"`, which discount residuals beyond `loss_scale`
       (one volatility point, or its worth in price).
     - `fixed`: `{"Y": 0.5}`, or names to hold at the instance's values.
@@ -53,9 +58,22 @@ def calibrate(
     >>> {name: round(value, 4) for name, value in fit.parameters.items()}
     {'alpha': 10.0, 'beta': -4.0, 'delta': 0.4}
     """
-    options = Options(objective, loss, loss_scale, fixed, starts, _step_limit(max_steps, optimizer))
-    problem = pose(model, quotes, weights, options)
-    return fit_of(problem, jax.device_get(_solve(problem, optimizer, method)), quotes)
+    options = Options(objective, loss, loss_scale, fixed, starts, step_limit(max_steps, optimizer))
+    fit = fitted(pose(model, quotes, weights, options), quotes, optimizer, method)
+
+    def weighted_by_vega() -> Fit:
+        again = dataclasses.replace(options, fixed=fit.fixed, starts=1)
+        return fitted(pose(fit.model, quotes, "vega", again), quotes, optimizer, method)
+
+    return with_advice_on_wings(fit, weighted_by_vega) if is_equal(weights) and objective == "vol" else fit
+
+
+def fitted(
+    problem: Problem, quotes: Quotes, optimizer: Any, method: Method | None, priced_as: Model | None = None
+) -> Fit:
+    """The solution of one problem, diagnosed. `priced_as` is a larger model with the same free parameters."""
+    solved = problem if priced_as is None else problem._replace(model=priced_as)
+    return fit_of(problem, jax.device_get(_solve(solved, optimizer, method)), quotes)
 
 
 def calibrate_batch(
@@ -77,7 +95,7 @@ def calibrate_batch(
     >>> [round(fit.parameters["sigma"], 6) for fit in lj.calibrate_batch(lj.BlackScholes, days)]
     [0.2, 0.3]
     """
-    problems = stack(model, quote_sets, max_steps=_step_limit(max_steps, optimizer), **options)
+    problems = stack(model, quote_sets, max_steps=step_limit(max_steps, optimizer), **options)
     mesh = jax.sharding.Mesh(np.array(devices), "fits") if devices else None
     shares, count = len(devices or [None]), len(quote_sets)
     # Spare places get no steps. They let batches of about one size share their code.
@@ -118,14 +136,6 @@ def calibrate_by_expiry(
     weights = [np.ravel(weights)[mask] for mask in kept.values()] if numeric else weights
     fits = calibrate_batch(model, [quotes[mask] for mask in kept.values()], weights=weights, **options)
     return dict(zip(kept, fits, strict=True))
-
-
-def _step_limit(max_steps: int | None, optimizer: Any) -> int:
-    if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
-        raise TypeError(
-            f"optimizer must be an optax optimizer such as optax.lbfgs(), but is {optimizer!r:.60}"
-        )
-    return max_steps if max_steps is not None else 300 if optimizer is None else 3000
 
 
 def _entries(batch: Any, index: Any) -> Any:

@@ -12,6 +12,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax.numerics.promotion import custom_jvp
+from levyjax.numerics.small_systems import solve_positive
+
 
 class Point(NamedTuple):
     """The loss at z. A step h changes it by about 2·gradient·h + h·curvature·h (Gauss-Newton)."""
@@ -67,7 +70,7 @@ def _damped_step(point: Point, damping: Array) -> tuple[Array, Array]:
     curvature = jnp.where(moving[:, None] & moving, point.curvature, 0.0)
     # Adding |gradient| keeps a parameter that has lost its effect from flying off.
     ridge = damping * jnp.diag(curvature) + 0.02 * jnp.abs(gradient) + 1e-3 * _tolerance(point)
-    step = -jax.scipy.linalg.solve(curvature + jnp.diag(ridge), gradient, assume_a="pos")
+    step = -solve_positive(curvature + jnp.diag(ridge), gradient)
     return step, -jnp.sum(step * (2 * gradient + jnp.sum(curvature * step, axis=1)))
 
 
@@ -136,7 +139,7 @@ def with_optax(optimizer: Any, evaluate: Evaluate, start: Point, max_steps: Arra
 
     optimizer = optax.with_extra_args_support(optimizer)
 
-    @jax.custom_jvp
+    @custom_jvp
     def value(z: Array) -> Array:
         return evaluate(z).loss
 

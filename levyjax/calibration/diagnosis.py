@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from levyjax.calibration.cautions import in_words, loose_groups
 from levyjax.calibration.descent import Point, Stop
 from levyjax.calibration.fit import Fit
 from levyjax.calibration.loss import vega_of
@@ -38,6 +39,8 @@ def fit_of(problem: Problem, solution: Solution, quotes: Quotes) -> Fit:
     message = _MESSAGES[stop]
     if edge.any():
         message += f"; {', '.join(names[edge])} ran to the boundary"
+    loose = [names[group].tolist() for group in loose_groups(point, problem.free, edge)]
+    message += "".join(f"; {in_words(group)}" for group in loose)
     # A minimum of numbers that are mostly pricing error would be no fit at all.
     trusted = np.linalg.norm(error) <= 0.1 * np.linalg.norm(price) + 1e-5 * np.linalg.norm(vega_of(quotes))
     if not trusted:
@@ -54,6 +57,7 @@ def fit_of(problem: Problem, solution: Solution, quotes: Quotes) -> Fit:
         converged=bool(stop in (Stop.CONVERGED, Stop.FLAT) and trusted),
         message=message,
         steps=int(solution.run.steps),
+        undetermined=tuple(name for group in loose for name in group),
     )
 
 

@@ -1,12 +1,15 @@
 """The result of a calibration."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from levyjax.calibration.implied_market import market_of
 from levyjax.calibration.parameters import parameters_of
+from levyjax.market import Market
 from levyjax.quotes.quotes import Quotes
 
 
@@ -16,8 +19,9 @@ class Fit:
 
     Residuals are model less market, one for each of `quotes`, and the root mean squares are unweighted.
     `standard_errors` has an entry for each of `parameters`: 0 if it is `fixed`, NaN if it is `at_boundary`
-    or no quote is spare, and infinite if the quotes do not determine it. `message` says why the search
-    stopped, after `steps` evaluations.
+    or no quote is spare, and infinite if the quotes do not determine it. `undetermined` names those
+    that could be far from their values at little cost. `message` says why the search stopped, after
+    `steps` evaluations, and what to beware of.
 
     >>> quotes = lj.Quotes.from_vols([0.22, 0.2, 0.18], lj.European([90, 100, 110], 0.5), lj.Market(100))
     >>> fit = lj.calibrate(lj.BlackScholes, quotes)
@@ -36,6 +40,12 @@ class Fit:
     converged: bool
     message: str
     steps: int
+    undetermined: tuple[str, ...] = ()
+
+    @functools.cached_property
+    def market(self) -> Market:
+        """The spot, with the rate and dividend curves that give each expiry's forward and discount factor."""
+        return market_of(self.quotes)
 
     @property
     def parameters(self) -> dict[str, float]:

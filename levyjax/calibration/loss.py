@@ -63,9 +63,7 @@ def criterion_of(quotes: Quotes, objective: str, loss: str, loss_scale: float | 
 def weights_of(quotes: Quotes, weights: Real, objective: str) -> np.ndarray:
     """The weight of each squared residual, scaled so that those that are not zero average 1."""
     if isinstance(weights, str):
-        if weights not in ("equal", "spread", "bid-ask"):
-            raise ValueError(f"weights must be 'equal', 'spread' or one number a quote, but is {weights!r}")
-        weights = None if weights == "equal" else _spread_weights(quotes, objective)
+        weights = _named_weights(weights, quotes, objective)
     weights = np.ravel(np.ones(len(quotes)) if weights is None else weights)
     weights = weights.astype(float) if weights.dtype == bool else as_real(weights, "weights")
     if weights.size != len(quotes):
@@ -76,6 +74,22 @@ def weights_of(quotes: Quotes, weights: Real, objective: str) -> np.ndarray:
     if not weights.any():
         raise ValueError("weights must not all be zero")
     return weights / weights[weights > 0].mean()
+
+
+def _named_weights(name: str, quotes: Quotes, objective: str) -> np.ndarray | None:
+    if name in ("spread", "bid-ask"):
+        return _spread_weights(quotes, objective)
+    if name == "vega":
+        # Without the root of the maturity, which would leave the short expiries no say.
+        return vega_of(quotes) / np.sqrt(quotes.maturity)
+    if name != "equal":
+        raise ValueError(f"weights must be 'equal', 'vega', 'spread' or one number a quote, but is {name!r}")
+    return None
+
+
+def is_equal(weights: Real) -> bool:
+    """Whether these weights are the default."""
+    return weights is None or (isinstance(weights, str) and weights == "equal")
 
 
 def _spread_weights(quotes: Quotes, objective: str) -> np.ndarray:

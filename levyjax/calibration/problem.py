@@ -37,15 +37,32 @@ class Options:
                 raise ValueError(f"{name} must be a whole number, at least 1, but is {count!r}")
 
 
+def step_limit(max_steps: int | None, optimizer: Any) -> int:
+    """`max_steps`, or its default for this optimizer."""
+    if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+        raise TypeError(
+            f"optimizer must be an optax optimizer such as optax.lbfgs(), but is {optimizer!r:.60}"
+        )
+    return max_steps if max_steps is not None else 300 if optimizer is None else 3000
+
+
 def room_for(count: int, least: int, factor: int) -> int:
     """The first of least, least·factor, least·factor², ... that holds `count`."""
     return least if count <= least else room_for(count, least * factor, factor)
 
 
 def pose(
-    model: Start, quotes: Quotes, weights: Real, options: Options, capacity: int | None = None
+    model: Start,
+    quotes: Quotes,
+    weights: Real,
+    options: Options,
+    capacity: int | None = None,
+    also: Sequence[Model] = (),
 ) -> Problem:
-    """One problem. By default it has room for any day's chain, so that all of them have one shape."""
+    """One problem, with `also` as further starts.
+
+    By default it has room for any day's chain, so that all of them have one shape.
+    """
     criterion = criterion_of(quotes, options.objective, options.loss, options.loss_scale)
     weights, places = weights_of(quotes, weights, options.objective), places_of(quotes)
     models, given = starting_models(model, quotes), isinstance(model, Model)
@@ -58,8 +75,8 @@ def pose(
             f"too few quotes: {np.count_nonzero(weights)} cannot determine {free.sum()} parameters of "
             f"{type(models[0]).__name__}; add quotes, fix parameters or choose a smaller model"
         )
-    tries = options.starts or (1 if given else min(int(free.sum()) + 1, 8))
-    starts, jitter = start_vectors(models, held, room_for(tries, 16, 4))
+    tries = options.starts or (1 if given else min(int(free.sum()) + 1, 8)) + len(also)
+    starts, jitter = start_vectors([models[0], *also, *models[1:]], held, room_for(tries, 16, 4))
     target = target_of(quotes, weights, places, capacity or room_for(row_count(places), 256, 4))
     return Problem(
         models[0], target, row_count(places), criterion, free, starts, jitter, tries, options.max_steps

@@ -1,7 +1,9 @@
 """Where a fit begins, and which parameters it may move."""
 
 import dataclasses
+import functools
 import inspect
+import operator
 from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
@@ -20,13 +22,28 @@ Fixed = Mapping[str, float] | Iterable[str] | None
 _TAILS = ((1.0, 3.0), (0.4, 1.0), (3.0, 6.0), (0.5, 4.0))
 
 
+def canonical_name(text: str) -> str:
+    """A model's name, or a sum of names, as the classes spell it: `heston+kou` is `Heston + Kou`."""
+    return " + ".join(model_class(name).__name__ for name in text.split("+"))
+
+
 def starting_models(start: Start, quotes: Quotes) -> list[Model]:
-    """The instance itself, or the class's guesses at the level and the skew of these quotes."""
-    kind = model_class(start) if isinstance(start, str) else start
-    if isinstance(kind, Model):
-        return [kind]
+    """The instance itself, or guesses at the level and the skew of these quotes."""
+    if isinstance(start, Model):
+        return [start]
+    kinds = [model_class(name) for name in start.split("+")] if isinstance(start, str) else [start]
+    parts = [_guesses(kind, quotes, share=1 / len(kinds)) for kind in kinds]
+    # Each part takes other tails than the one before. Two equal parts would stay equal for ever.
+    return [
+        functools.reduce(operator.add, (part[(turn + i) % len(part)] for i, part in enumerate(parts)))
+        for turn in range(max(map(len, parts)))
+    ]
+
+
+def _guesses(kind: type[Model], quotes: Quotes, share: float) -> list[Model]:
+    """Models of this class that have `share` of the quotes' variance."""
     if not (isinstance(kind, type) and issubclass(kind, Model)) or inspect.isabstract(kind):
-        raise TypeError(f"model must be a model's class, name or instance, but is {start!r:.60}")
+        raise TypeError(f"model must be a model's class, name or instance, but is {kind!r:.60}")
     if inspect.getattr_static(kind, "guess") is inspect.getattr_static(Model, "guess") and all(
         (field.default, field.default_factory) != (dataclasses.MISSING,) * 2
         for field in dataclasses.fields(kind)
@@ -37,6 +54,7 @@ def starting_models(start: Start, quotes: Quotes) -> list[Model]:
     deviation = level * float(np.median(quotes.maturity)) ** 0.5
     falling = np.sum((moneyness - moneyness.mean()) * quotes.vol) <= 0
     tails = [(heavy, light) if falling else (light, heavy) for heavy, light in _TAILS]
+    level *= share**0.5
     return [kind.guess(level, max(down / deviation, 0.5), max(up / deviation, 2.0)) for down, up in tails]
 
 

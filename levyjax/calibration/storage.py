@@ -4,8 +4,6 @@ import dataclasses
 import inspect
 import json
 import math
-import os
-import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,13 +11,21 @@ from typing import Any
 import numpy as np
 
 from levyjax.calibration.fit import Fit
+from levyjax.calibration.writing import FilePath, write_atomically
 from levyjax.models.base import Model
 from levyjax.models.catalog import MODELS
 from levyjax.quotes.quotes import COLUMNS, Quotes
 
 FORMAT = "levyjax-fit"
-VERSION = 1
-FilePath = str | os.PathLike[str]
+# Version 2 added `undetermined`, and the quotes' raw prices, exercise style, cash dividends and columns.
+VERSION = 2
+
+# A quote takes about 250 bytes, so this holds a quarter of a million. Parsing may take 25 times as much.
+_LARGEST_FILE = 64 * 2**20
+# A model inside a model adds two or three levels, so this allows a sum of twenty parts.
+_DEEPEST = 48
+# Lists and objects cost the parser most. A fit has a few for each model, and one for each dividend.
+_MOST_CONTAINERS = 100_000
 
 
 def save_fit(fit: Fit, path: FilePath) -> None:
@@ -41,50 +47,50 @@ def save_fit(fit: Fit, path: FilePath) -> None:
         {**head, "rmse_vol": fit.rmse_vol, "rmse_price": fit.rmse_price, **fields, "quotes": quotes}
     )
     lines = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items())
-    write_atomically(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+    content = ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+    if excess := _excess(content):
+        raise ValueError(f"this fit cannot be saved, as load_fit would refuse it: {excess}")
+    write_atomically(path, content)
 
 
 def load_fit(path: FilePath, models: Iterable[type[Model]] = ()) -> Fit:
     """Read what `save_fit` or `levyjax calibrate --save` wrote.
 
     A file can name only built-in models and the classes of your own that you list in `models`.
+    One of over 64 MB, or nested more than 48 deep, is refused.
     """
+    with Path(path).open("rb") as file:
+        content = file.read(_LARGEST_FILE + 1)
+    if excess := _excess(content):
+        raise ValueError(f"{path} cannot be loaded: {excess}")
     try:
-        document = json.loads(Path(path).read_bytes())
+        document = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not a saved fit, as it is not valid JSON: {error}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is not a saved fit: write one with save_fit or levyjax calibrate --save")
-    if document.get("version") != VERSION:
-        raise ValueError(
-            f"{path} has version {document.get('version')!r}, but this levyjax reads version {VERSION}"
-        )
+    if (version := document.get("version")) not in range(1, VERSION + 1):
+        raise ValueError(f"{path} has version {version!r:.60}, but this levyjax reads 1 to {VERSION}")
     try:
         return _fit_from(document, {**MODELS, **{model.__name__: model for model in models}})
     except KeyError as error:
         raise ValueError(f"{path} is damaged: it has no {error}") from None
-    except (TypeError, ValueError, AttributeError) as error:
+    except (TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
         raise ValueError(f"{path} cannot be loaded: {error}") from None
 
 
-def write_atomically(path: FilePath, content: bytes) -> None:
-    """Replace the file all at once, or not at all."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise ValueError(f"cannot write {path}: it is not a regular file")
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with draft.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            draft.chmod(target.stat().st_mode)
-        os.replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
+def _excess(content: bytes) -> str:
+    """The limit that this JSON text breaks, in words, or nothing. It is found without parsing."""
+    if len(content) > _LARGEST_FILE:
+        return f"it is larger than {_LARGEST_FILE >> 20} MB"
+    unescaped = content.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, bytes(set(range(256)) - set(b'"[]{}'))), np.uint8)
+    quote = marks == ord('"')
+    brackets = marks[~(np.logical_xor.accumulate(quote) | quote)]
+    if len(brackets) > 2 * _MOST_CONTAINERS:
+        return f"it has more than {_MOST_CONTAINERS:,} lists and objects"
+    depth = np.cumsum(np.where(np.isin(brackets, list(b"[{")), 1, -1)).max(initial=0)
+    return f"it is nested {depth} deep, and the limit is {_DEEPEST}" if depth > _DEEPEST else ""
 
 
 def as_json(value: Any) -> Any:
@@ -118,6 +124,8 @@ def _model_from(value: Any, known: Mapping[str, type[Model]]) -> Any:
 
 
 def _fit_from(document: dict[str, Any], known: Mapping[str, type[Model]]) -> Fit:
+    if document["version"] == 1:
+        document = {**document, "undetermined": []}
     fields = {field.name: document[field.name] for field in dataclasses.fields(Fit)}
     saved = fields["quotes"]
     columns = {name: np.array(saved[name], dtype=bool if name == "call" else float) for name in COLUMNS}
@@ -128,4 +136,4 @@ def _fit_from(document: dict[str, Any], known: Mapping[str, type[Model]]) -> Fit
     fields["standard_errors"] = {
         k: math.nan if v is None else float(v) for k, v in fields["standard_errors"].items()
     }
-    return Fit(**{**fields, "fixed": tuple(fields["fixed"]), "at_boundary": tuple(fields["at_boundary"])})
+    return Fit(**fields | {name: tuple(fields[name]) for name in ("fixed", "at_boundary", "undetermined")})

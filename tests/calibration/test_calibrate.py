@@ -42,7 +42,7 @@ def test_recovers_random_parameters(seed, objective):
     rng = np.random.default_rng(seed)
     truth = dict(zip("CGMY", rng.uniform([0.1, 2, 4, 0.1], [1, 10, 25, 1.3]), strict=True))
     fit = lj.calibrate(lj.CGMY, quotes_of(lj.CGMY(**truth)), objective=objective)
-    assert fit.converged
+    assert fit.converged and not fit.undetermined
     assert fit.parameters == pytest.approx(truth, rel=1e-5)
 
 
@@ -145,10 +145,10 @@ def test_a_users_model_steps_back_from_nan():
 
 def test_a_sum_has_parameters_that_the_quotes_cannot_tell_apart():
     model, quotes = lj.BlackScholes(0.1) + lj.BlackScholes(0.3), flat(np.linspace(0.26, 0.24, 9))
-    assert lj.calibrate(model, quotes, method=Lognormal()).standard_errors == {
-        "first.sigma": np.inf,
-        "second.sigma": np.inf,
-    }
+    fit = lj.calibrate("bs + bs", quotes, method=Lognormal())
+    assert fit.standard_errors == {"first.sigma": np.inf, "second.sigma": np.inf}
+    assert fit.undetermined == ("first.sigma", "second.sigma")
+    assert "cannot tell first.sigma and second.sigma apart" in fit.message
     assert lj.calibrate(
         model, quotes, fixed={"first": 0.15}, method=Lognormal()
     ).model.second.sigma == pytest.approx(0.2, rel=1e-5)
@@ -205,3 +205,20 @@ def test_errors_name_the_cause(model, options, error, message):
 def test_a_small_parameter_beside_a_runaway_one_is_not_at_the_boundary():
     quotes = quotes_of(lj.CGMY(0.003, 1.5, 1e9, 1.8))
     assert lj.calibrate(lj.CGMY, quotes).at_boundary == ("M",)
+
+
+def test_wide_wings_that_cost_the_money_are_reported():
+    distance = np.linspace(-4, 4, 41)
+    options = lj.European(100 * np.exp(0.2 * distance), 1.0, distance > 0)
+    quotes = lj.Quotes.from_vols(0.2 + 0.006 * distance**2, options, lj.Market(100))
+    with pytest.warns(UserWarning, match=r"miss the money by 3\.3 .* weights='vega'"):
+        assert "--weights vega" in lj.calibrate(lj.BlackScholes, quotes).message
+    fit = lj.calibrate(lj.BlackScholes, quotes, weights="vega")
+    assert fit.message == "converged" and fit.model.sigma < 0.215
+
+
+@needs_real_chains
+@pytest.mark.filterwarnings("ignore")
+def test_a_ridge_on_a_real_chain_is_flagged():
+    quotes = lj.read_quotes(REAL / "unread/2019-04-06-StockAndOptionQuoteForAIG.csv", date="2019-04-05")
+    assert "kappa" in lj.calibrate(lj.Bates, quotes).undetermined

@@ -25,14 +25,15 @@ def with_model(model):
     return dataclasses.replace(lj.load_fit(SAMPLE), model=model)
 
 
-def test_version_1_still_loads_and_is_what_is_written(tmp_path):
+def test_version_1_still_loads_whole(tmp_path):
     fit, saved = lj.load_fit(SAMPLE), json.loads(SAMPLE.read_text())
     assert isinstance(fit.model, lj.CGMY) and fit.parameters == saved["model"]["parameters"]
     assert (fit.model.Y, fit.fixed, len(fit.quotes), fit.converged) == (0.5, ("Y",), 6, True)
     assert fit.rmse_vol == pytest.approx(saved["rmse_vol"], rel=1e-14)
     lj.save_fit(fit, tmp_path / "fit.json")
-    assert json.loads((tmp_path / "fit.json").read_text()).keys() == saved.keys()
-    np.testing.assert_array_equal(lj.load_fit(tmp_path / "fit.json").quotes.price, saved["quotes"]["price"])
+    written = json.loads((tmp_path / "fit.json").read_text())
+    assert saved.pop("quotes").items() <= written["quotes"].items()
+    assert (saved | {"version": 2}).items() <= written.items()
 
 
 @pytest.mark.parametrize(
@@ -74,7 +75,10 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "version 2"),
+        ('"version": 1', '"version": 3', "version 3"),
+        pytest.param("0.5}", "[" * 900 + "]" * 900 + "}", "nested 903 deep", id="deep"),
+        pytest.param("[]", "[" + "[]," * 10**5 + "[]]", "100,000 lists", id="many"),
+        pytest.param('"Y": 0.5', '"Y": ' + "9" * 400, "cannot be loaded", id="huge"),
         ("levyjax-fit", "other", "not a saved fit"),
         ('"steps"', "", "not valid JSON"),
         ('"steps"', '"paces"', "no 'steps'"),
@@ -85,3 +89,16 @@ def test_damaged_files(tmp_path, old, new, message):
     (tmp_path / "f").write_text(SAMPLE.read_text().replace(old, new))
     with pytest.raises(ValueError, match=message):
         lj.load_fit(tmp_path / "f")
+
+
+def test_a_huge_file_is_refused_unread(tmp_path):
+    with (tmp_path / "f").open("wb") as file:
+        file.truncate(2**31)
+    with pytest.raises(ValueError, match="larger than 64 MB"):
+        lj.load_fit(tmp_path / "f")
+
+
+def test_brackets_in_text_are_not_nesting(tmp_path):
+    message = '\\"' + "[" * 100 + "\\"
+    lj.save_fit(dataclasses.replace(lj.load_fit(SAMPLE), message=message), tmp_path / "f")
+    assert lj.load_fit(tmp_path / "f").message == message
