@@ -65,6 +65,8 @@ def _parameter_table(fit: Fit) -> Table:
     for name, value in fit.parameters.items():
         error = fit.standard_errors[name]
         shown = f"{error:.2g}" if math.isfinite(error) else "undetermined"
+        if name in fit.undetermined and math.isfinite(error):
+            shown += " (loose)"
         remark = "fixed" if name in fit.fixed else "at boundary" if name in fit.at_boundary else shown
         table.add_row(literal(name), f"{value:.6g}", remark)
     return table
@@ -91,7 +93,10 @@ def results_as_json(quotes: Quotes, results: Results, by_expiry: bool, warnings:
     shown = "parameters standard_errors fixed at_boundary objective rmse_vol rmse_price within_spread"
     fits = [
         {"model": name, **({"maturity": fit.quotes.maturity[0]} if by_expiry else {})}
-        | {key: getattr(fit, key) for key in (*shown.split(), "converged", "message", "steps")}
+        | {
+            key: getattr(fit, key)
+            for key in (*shown.split(), "undetermined", "converged", "message", "steps")
+        }
         for name, group in results.items()
         for fit in group
     ]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from levyjax.calibration.storage import write_atomically
+from levyjax.calibration.writing import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,6 +48,13 @@ def as_json(columns: Columns, **about: str) -> str:
         for row in _rows(columns)
     ]
     return json.dumps({**about, "options": rows}, indent=2)
+
+
+def as_text(form: str, columns: Columns, **about: str) -> str:
+    """The columns as "table", "csv" or "json". Only the last has room for what they are `about`."""
+    if form == "json":
+        return as_json(columns, **about)
+    return as_csv(columns) if form == "csv" else as_table(columns)
 
 
 def save_picture(figure: "Figure", path: Path) -> None:

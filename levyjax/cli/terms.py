@@ -1,0 +1,73 @@
+"""A contract from the command line's options. Its class's fields say which of them it takes."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+from levyjax.cli.arguments import numbers, years
+from levyjax.contracts.base import Contract
+from levyjax.methods.catalog import specimens
+
+# What to type for a term that was left out.
+_FORMS = {
+    "dates": "a count such as 12, or times with commas",
+    "strike": "a number, or several with commas",
+    "start": "a time such as 0.5 or 6m",
+}
+
+
+@functools.cache
+def contract_classes() -> dict[str, type[Contract]]:
+    """The built-in contracts that need no function, under names such as `forward-start`."""
+    kinds = dict.fromkeys(type(specimen) for specimen in specimens())
+    return {_hyphenated(kind.__name__): kind for kind in kinds if "payoff" not in _required(kind)}
+
+
+def contract_name(text: str) -> str:
+    """The name in `contract_classes` that this is, whatever its case, hyphens and underscores."""
+    for name in contract_classes():
+        if name.replace("-", "") == text.lower().replace("-", "").replace("_", ""):
+            return name
+    raise ValueError(f"--contract must be one of {', '.join(sorted(contract_classes()))}, but is {text!r}")
+
+
+def contract_of(name: str, terms: Mapping[str, Any]) -> Contract:
+    """The contract with these terms. Those that are None were not typed."""
+    given, kind = (
+        {term: value for term, value in terms.items() if value is not None},
+        contract_classes()[name],
+    )
+    for term, value in given.items():
+        if term not in _fields(kind):
+            owners = sorted(other for other, able in contract_classes().items() if term in _fields(able))
+            flag = _flag(term) if term != "call" else "--call" if value else "--put"
+            raise ValueError(f"{flag} goes with --contract {' or '.join(owners)}, but the contract is {name}")
+    for term in _required(kind):
+        if term not in given:
+            raise ValueError(f"--contract {name} needs {_flag(term)}: {_FORMS.get(term, 'a number')}")
+    return kind(**given)
+
+
+def dates_of(text: str | None) -> Any:
+    """A whole number is a count, and anything else lists times."""
+    if text is None:
+        return None
+    return int(text) if text.strip().isdecimal() else numbers("dates", text, years)
+
+
+def _fields(kind: type[Contract]) -> dict[str, dataclasses.Field]:
+    return {field.name: field for field in dataclasses.fields(kind)}
+
+
+def _required(kind: type[Contract]) -> list[str]:
+    fields = _fields(kind).values()
+    return [f.name for f in fields if f.default is f.default_factory is dataclasses.MISSING]
+
+
+def _flag(term: str) -> str:
+    return f"--{term.replace('_', '-')}"
+
+
+def _hyphenated(name: str) -> str:
+    return "".join(f"-{letter.lower()}" if letter.isupper() else letter for letter in name).lstrip("-")
