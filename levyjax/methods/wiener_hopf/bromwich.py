@@ -1,0 +1,81 @@
+"""Turns a Laplace transform in time back into a value at maturity.
+
+Everything is solved twice, in two *runs* whose nodes interleave, in time and in space. The trapezoid
+rule errs in opposite directions in the two, so their mean is far better than either, and their
+difference is a cautious estimate of its error.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from levyjax.methods.base import Estimate
+from levyjax.precision import epsilon
+
+# The line lies at Re q = damping/T. A run is off by exp(−2·damping) and magnifies rounding by exp(damping);
+# this share of −log(epsilon), 11 in 64 bits, about balances the two.
+_DAMPING = 0.305
+# Term k of n is weighted by the chance of fewer than _HEADS heads in _TOSSES tosses that each have chance
+# k/n. This taper beat Kaiser's and the error function on transforms with a kink at any other time.
+_TOSSES, _HEADS = 35, 20
+# A taper that falls off sooner. What it changes measures what the last terms still carry.
+_FEWER_HEADS = 17
+# At a kink right at maturity, the change is about a tenth of the error.
+_TAPER_MARGIN = 16
+# Times a value that needs no inversion, this gives the two rows of a result: the value, and a check of zero.
+EXACT = np.array([[1.0], [0.0]])
+
+
+class Line(NamedTuple):
+    """One run's points q on a vertical line, in the upper half-plane."""
+
+    points: Array
+    weights: Array
+    """Two rows. Re(weights[0] @ f(points)) is the discounted inverse of f; weights[1] gives its check."""
+
+
+def log_precision() -> float:
+    """Minus the natural logarithm of the working precision: 36 in 64 bits."""
+    return -math.log(epsilon())
+
+
+def extent(length: Array, rate: Array, growth: Array, terms: int) -> Array:
+    """The top of the line for this length of time: right of the poles at 0, `rate` and `growth`."""
+    right = _DAMPING * log_precision() / length + jnp.maximum(jnp.maximum(rate, growth), 0)
+    return lax.stop_gradient(lax.complex(right, math.pi * terms / length))
+
+
+def line(top: Array, length: Array, rate: Array, terms: int, run: Array) -> Line:
+    """The points up to `top` of run 0 or 1. They stay fixed when `length` is differentiated."""
+    heights = (np.arange(terms) + np.array([[0.0], [0.5]])) / terms
+    taper, sooner = _taper(heights, _HEADS), _taper(heights, _FEWER_HEADS)
+    tapers = np.stack([taper, taper - sooner], 1) * np.where(heights == 0, 0.5, 1)[:, None]
+    points = top.real + 1j * top.imag * jnp.asarray(heights)[run]
+    step = top.imag / (math.pi * terms)
+    return Line(points, jnp.asarray(tapers)[run] * step * jnp.exp((points - rate) * length))
+
+
+def _taper(chance: np.ndarray, heads: int) -> np.ndarray:
+    ways = [math.comb(_TOSSES, k) * chance**k * (1 - chance) ** (_TOSSES - k) for k in range(heads)]
+    return np.sum(ways, 0)
+
+
+def combined(sums: Array) -> Estimate:
+    """The value and its error, from complex sums whose first axes are the run and the row of weights."""
+    (first, first_check), (second, second_check) = sums
+    # The modulus, because the real part of the check swings through zero as the maturity varies.
+    error = jnp.abs((first - second).real) + _TAPER_MARGIN * jnp.abs(first_check + second_check) / 2
+    return Estimate((first + second).real / 2, error)
+
+
+def rounding() -> float:
+    """What the inversion in time makes of rounding, which the runs' difference shows only on average."""
+    return epsilon() ** 0.7
+
+
+def not_below(value: Array, least: Array | float) -> Array:
+    """Only the method's error takes a price below its bound, so derivatives pass through."""
+    return value + lax.stop_gradient(jnp.maximum(least - value, 0))

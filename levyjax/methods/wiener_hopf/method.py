@@ -1,0 +1,130 @@
+"""Barriers, touches and lookbacks that are watched continuously."""
+
+import functools
+from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import Any, ClassVar, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from levyjax.checks import Rule
+from levyjax.contracts.barrier import Barrier
+from levyjax.contracts.lookback import OnExtreme
+from levyjax.contracts.touch import Touch
+from levyjax.market import Feature, Market
+from levyjax.methods.base import Estimate, Method
+from levyjax.methods.book import by_solve
+from levyjax.methods.wiener_hopf.barriers import beside_european, with_european
+from levyjax.methods.wiener_hopf.bromwich import rounding
+from levyjax.methods.wiener_hopf.lookbacks import lookbacks
+from levyjax.methods.wiener_hopf.periods import count_periods
+from levyjax.methods.wiener_hopf.runs import Sizes
+from levyjax.models.additive import AdditiveModel
+from levyjax.numerics.chunks import in_chunks
+from levyjax.schedules import replaced
+
+# Options in one solve, beyond which their own arrays would outweigh the factors.
+_MOST_IN_A_SOLVE = 1024
+# A direct call tries these in turn, until the error estimate is within the aim or memory would run short.
+_TERMS, _RELATIVE_AIM, _MOST_NODES = (48, 96, 256), 1e-6, 2048
+# With a drift and little diffusion, each term has a root that contours must thread past. The second
+# number is for models whose exponent also limits the bending.
+_NODES_PER_TERM = 6, 8
+
+
+@final
+class WienerHopf(Method):
+    """The default method for `Barrier`, `Touch` and both lookbacks when they have no `dates`.
+
+    With κ(s) = log E (S_1/S_0)^s, the method splits 1/(q − κ(s)) into F₊(s)·F₋(s), which give the laws of
+    the highest and the lowest price up to an exponential time of rate q. The Laplace transform of a price
+    in its maturity is then a contour integral of these factors, and is inverted numerically (Boyarchenko
+    and Levendorskii, Non-Gaussian Merton-Black-Scholes Theory, 2002). It is tested against Black-Scholes
+    closed forms, independent transforms, and the limit of many dates.
+
+    It takes any Lévy model. Barriers and touches may also have curves and `Piecewise`.
+
+    Args:
+        nodes: Nodes on each of the two contours. By default the model decides: mostly 288 or 384.
+        terms: Points in the inversion in time. The default `nodes` grows with them, and a direct call
+            raises them by itself where it has to, unless `nodes` is given.
+
+    >>> option = lj.Barrier(strike=100, maturity=1, lower=80)
+    >>> print(f"{lj.price(lj.BlackScholes(0.2), option, lj.Market(100, 0.05), lj.WienerHopf()):.7f}")
+    10.3513452
+    """
+
+    nodes: int | None = eqx.field(static=True, default=None)
+    terms: int = eqx.field(static=True, default=_TERMS[0])
+    preference: ClassVar[int] = 70
+
+    def rules(self) -> Iterator[Rule]:
+        for name, size, least, most in (("nodes", self.nodes, 96, 4096), ("terms", self.terms, 16, 1024)):
+            if size is not None:
+                holds = isinstance(size, int) and least <= size <= most
+                yield Rule(name, size, holds, f"be a whole number from {least} to {most}")
+
+    def supports(self, model: Any, contract: Any) -> bool:
+        if not (isinstance(model, AdditiveModel) and isinstance(contract, Barrier | Touch | OnExtreme)):
+            return False
+        if not contract.continuous or (isinstance(contract, Barrier) and contract.payoff is not None):
+            return False
+        return model.stationary
+
+    def honours(self, model: Any, contract: Any) -> Feature:
+        return Feature.NONE if isinstance(contract, OnExtreme) else Feature.CURVES
+
+    def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterable[Rule]:
+        return model.increment_rules()
+
+    def shared(self, model: Any, contract: Any, market: Any) -> Collection[str]:
+        fields = contract.entries() | market.entries()
+        payout = fields.keys() & {"strike", "call", "rebate", "extreme"}
+        if count_periods(model, market) > 1 or {"lower", "upper"} <= fields.keys():
+            return payout
+        # Several distances to one barrier share a solve too, but a dearer one.
+        return payout | {name for name in ("spot", "lower", "upper") if np.size(fields.get(name)) > 1}
+
+    def estimate(
+        self, model: AdditiveModel, contract: Barrier | Touch | OnExtreme, market: Market
+    ) -> Estimate:
+        fields = contract.entries() | market.entries()
+        shared = sorted(name for name in self.shared(model, contract, market) if np.size(fields[name]) > 1)
+        function = lookbacks if isinstance(contract, OnExtreme) else beside_european
+        solve = functools.partial(function, model, sizes=self._sizes(model, market))
+        result = by_solve(functools.partial(_in_bounded_memory, solve, shared), contract, market, shared)
+        return result if isinstance(contract, OnExtreme) else with_european(result, model, contract, market)
+
+    def poor(self, estimate: Estimate, model: Any, contract: Any, market: Any) -> Array:
+        size = 1.0 if isinstance(contract, Touch) else market.spot
+        return estimate.error > _RELATIVE_AIM * jnp.abs(estimate.price) + 100 * rounding() * size
+
+    def refined(self, model: Any, contract: Any, market: Any) -> "WienerHopf | None":
+        finer = [WienerHopf(terms=terms) for terms in _TERMS if terms > self.terms and self.nodes is None]
+        return next((method for method in finer if method._sizes(model, market).nodes <= _MOST_NODES), None)
+
+    def _sizes(self, model: AdditiveModel, market: Market) -> Sizes:
+        per_term = _NODES_PER_TERM[model.difficulty() > 1]
+        # Between periods, every other node alone must resolve the contour.
+        periods = 2 if count_periods(model, market) > 1 else 1
+        return Sizes(self.nodes or per_term * periods * max(self.terms, _TERMS[0]), self.terms)
+
+
+def _in_bounded_memory(
+    solve: Callable[[Any, Market], Estimate], shared: list[str], contract: Any, market: Market
+) -> Estimate:
+    """`solve` on a limited number of options at a time. Reverse mode repeats it, and stores none of it."""
+    fields = contract.entries() | market.entries()
+
+    @jax.checkpoint
+    def some(*vectors: Array) -> Estimate:
+        values = fields | dict(zip(shared, vectors, strict=True))
+        result = solve(
+            *(replaced(r, **{name: values[name] for name in r.entries()}) for r in (contract, market))
+        )
+        return Estimate(*(jnp.broadcast_to(part, vectors[0].shape if vectors else (1,)) for part in result))
+
+    return in_chunks(some, _MOST_IN_A_SOLVE, *(fields[name] for name in shared)) if shared else some()

@@ -1,0 +1,109 @@
+"""Sets up the two runs of a solve: their lines in time, their contours, and the exponent on these."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from levyjax.market import Market
+from levyjax.methods.base import Estimate
+from levyjax.methods.wiener_hopf import bromwich, factors
+from levyjax.methods.wiener_hopf.clearance import Domain, clearance
+from levyjax.methods.wiener_hopf.contours import Contours, contours
+from levyjax.methods.wiener_hopf.periods import Periods, periods_of
+from levyjax.models.additive import AdditiveModel
+from levyjax.numerics.fusion import stored
+from levyjax.precision import epsilon
+
+# After a first period some paths are very near a barrier, so contours resolve at least this distance.
+_AMONG_SURVIVORS = 1e-3
+
+
+class Sizes(NamedTuple):
+    """The number of nodes on each contour, and of terms in the inversion in time."""
+
+    nodes: int
+    terms: int
+
+
+class Period(NamedTuple):
+    """One period's numbers, or all periods' along a leading axis."""
+
+    length: Array
+    used: Array
+    rate: Array
+    growth: Array
+    top: Array
+    """The top of its line in time."""
+    kappa: Array
+    """κ at `factors.points`."""
+
+
+class Run(NamedTuple):
+    """Everything that one run needs."""
+
+    number: Array
+    terms: int
+    path: Contours
+    kernel: Array
+    periods: Period
+    variance: Array
+    """About the variance of the log price at maturity."""
+    certain: Array
+    """Whether the path is known today. It then has steps in time, which no transform resolves."""
+
+    def factorised(self, period: Period) -> tuple[bromwich.Line, factors.Factors]:
+        """The period's line, and the factors at each of its points."""
+        line = bromwich.line(period.top, period.length, period.rate, self.terms, self.number)
+        return line, factors.factorise(line.points, period.kappa, self.path, self.kernel)
+
+
+def in_two_runs(
+    value: Callable[[Run], Array],
+    model: AdditiveModel,
+    market: Market,
+    maturity: Array,
+    distances: Array,
+    sizes: Sizes,
+) -> Estimate:
+    """Combine `value`, which has a row for each row of `Line.weights`, over both runs.
+
+    `distances` are those in log price from the spot to the levels watched. Only positive ones count.
+    """
+    periods = periods_of(model, market, jnp.where(maturity > 0, maturity, 1.0))
+    several = len(periods.lengths) > 1
+    tops = bromwich.extent(periods.lengths, periods.rates, periods.growths, sizes.terms)
+    # Paths that were knocked go on through later periods, so their transform may only grow so much in all.
+    whole = bromwich.extent(jnp.where(periods.used, periods.lengths, 0).sum() / 2, 0, 0, sizes.terms)
+    limits = lax.complex(jnp.minimum(tops.real, whole.real), tops.imag) if several else tops
+    lower, upper = model.moment_bounds_at(maturity)
+    clear = clearance(
+        lambda s: lax.stop_gradient(_cumulants(periods, s)),
+        Domain(lower, upper, model.cone()),
+        limits,
+        several,
+    )
+    nearest = jnp.where(distances > 0, distances, 1).min(initial=_AMONG_SURVIVORS if several else 1)
+    paths = contours(clear, jnp.maximum(nearest, epsilon() ** 0.6), sizes.nodes, several)
+    kappas = _cumulants(periods, factors.points(paths.nodes))
+
+    lengths = jnp.where(periods.used, periods.lengths, 0)
+    variance = lax.stop_gradient(lengths @ (4 * periods.growths - 8 * kappas[:, 0, 0, -1].real))
+    certain = (maturity == 0) | (variance <= 8 * epsilon() * (lengths @ jnp.abs(periods.growths)))
+
+    def one(run: tuple[Array, Contours, Array]) -> Array:
+        number, path, kappa = run
+        table = Period(
+            periods.lengths, periods.used & (maturity > 0), periods.rates, periods.growths, tops, kappa
+        )
+        return value(
+            Run(number, sizes.terms, path, factors.cauchy_kernel(path.nodes), table, variance, certain)
+        )
+
+    return bromwich.combined(lax.map(one, (jnp.arange(2), paths, kappas.swapaxes(0, 1))))
+
+
+def _cumulants(periods: Periods, s: Array) -> Array:
+    """κ(s) = log E (S_1/S_0)^s at each period's pace."""
+    return stored(periods.exponents(s) + periods.growths.reshape((-1,) + (1,) * s.ndim) * s)
