@@ -2,10 +2,13 @@
 
 import lazy_loader
 
-from levyjax import precision as precision  # First, so that no array is made in 32 bits.
+from levyjax.importing import without_collections
 
-# The function shares its module's name, so it must be bound before anything else imports that module.
-from levyjax.greeks import greeks as greeks
+with without_collections():
+    from levyjax import precision as precision  # First, so that no array is made in 32 bits.
+
+    # The function shares its module's name, so it must be bound before anything else imports that module.
+    from levyjax.greeks import greeks as greeks
 
 __version__ = "0.2.0"
 

@@ -1,32 +1,31 @@
 """The `levyjax` command."""
 
-import os
+import gc
+import importlib
 import sys
-from pathlib import Path
+from collections.abc import Iterable
+from typing import Annotated
 
-import jax
 import typer
 
-from levyjax.cli.calibrate import calibrate
-from levyjax.cli.demo import demo
-from levyjax.cli.price import price
+from levyjax import __version__
+from levyjax.importing import without_collections
 
-app = typer.Typer(
-    help="Option pricing under Lévy models. New here? Try: levyjax demo",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-)
-for command in (price, calibrate, demo):
-    app.command()(command)
+# Each is a function, or a group of commands, in the module of its name.
+_COMMANDS = ("price", "calibrate", "demo", "cache")
 
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command and return its exit status. Bad input is reported in one line."""
-    _keep_compiled_code()
-    arguments = sys.argv[1:] if arguments is None else arguments
+    own_process = arguments is None
+    arguments = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    # Importing only the command that is named saves a fifth of a second.
+    with without_collections():
+        app = _app(arguments[:1] if arguments[0] in _COMMANDS else _COMMANDS)
+    if own_process:
+        gc.freeze()  # As much again, which Python would spend at exit in searching the modules for garbage.
     try:
-        return app(arguments or ["--help"], prog_name="levyjax", standalone_mode=False) or 0
+        return app(arguments, prog_name="levyjax", standalone_mode=False) or 0
     except typer.Abort:
         return 130
     except BrokenPipeError:
@@ -37,20 +36,32 @@ def main(arguments: list[str] | None = None) -> int:
         return _fail(str(error), 1)
 
 
+def _app(names: Iterable[str]) -> typer.Typer:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_levyjax)
+    for name in names:
+        command = vars(importlib.import_module(f"{__name__}.{name}"))[name]
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command()(command)
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"levyjax {__version__}")
+        raise typer.Exit
+
+
+def _levyjax(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the release.")
+    ] = False,
+) -> None:
+    """Option pricing under Lévy models. New here? Try: levyjax demo"""
+
+
 def _fail(message: str, status: int) -> int:
     typer.echo(f"levyjax: error: {' '.join(message.split())}", err=True)
     return status
-
-
-def _keep_compiled_code() -> None:
-    """Turn on JAX's persistent cache, unless the user has set it up or has nowhere to write."""
-    if jax.config.values["jax_compilation_cache_dir"] is not None:
-        return
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "levyjax"
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return
-    if os.access(folder, os.W_OK):
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
