@@ -1,10 +1,32 @@
-"""Arrays whose sharding is part of their type, as those on a mesh from `jax.make_mesh` are."""
+"""Arrays whose sharding is part of their type: on a mesh from `jax.make_mesh`, or inside `shard_map`."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 from jax.sharding import NamedSharding, PartitionSpec
+
+Tree = TypeVar("Tree")
+
+
+def varying_as(start: Tree, *inputs: Any) -> Tree:
+    """`start`, marked as differing between the same devices as the inputs. Outside `shard_map`, itself.
+
+    There a loop's carry must have that mark from its start, which a constant lacks.
+    """
+    if not jax.sharding.get_abstract_mesh().manual_axes:
+        return start
+
+    def axes_of(leaf: Any) -> frozenset[Any]:
+        return jax.typeof(leaf).manual_axis_type.varying if isinstance(leaf, jax.Array) else frozenset()
+
+    axes = frozenset().union(*map(axes_of, jax.tree.leaves(inputs)))
+
+    def marked(leaf: Any) -> Any:
+        missing = tuple(sorted(axes - axes_of(leaf), key=str))
+        return jax.lax.pcast(leaf, missing, to="varying") if missing else leaf
+
+    return jax.tree.map(marked, start)
 
 
 def with_automatic_sharding(function: Callable[[Any], Any], arrays: Any) -> Any:

@@ -11,7 +11,7 @@ from jax.extend.backend import get_default_device, register_backend_cache
 from jax.extend.core import get_opaque_trace_state
 
 from levyjax.numerics.promotion import standard_promotion
-from levyjax.numerics.sharding import with_automatic_sharding
+from levyjax.numerics.sharding import varying_as, with_automatic_sharding
 from levyjax.numerics.wide_vectors import compiler_options
 from levyjax.programs.arguments import Static, pack, split, unpack
 from levyjax.programs.executables import Executable, executable
@@ -39,7 +39,8 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
             args, kwargs = static.filled(arrays)
             return function(*args, **kwargs)
 
-        return with_automatic_sharding(on, arrays)
+        # Inside `shard_map`, a loop may then take the start of its carry from any one input.
+        return with_automatic_sharding(on, varying_as(arrays, arrays))
 
     run.__name__ = function.__name__
     nested = jax.jit(run, static_argnums=1)

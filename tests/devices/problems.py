@@ -1,0 +1,32 @@
+"""A problem for each method, and for each of its routes. The tests in this folder take every row."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import levyjax as lj
+
+MODEL, MARKET, STRIKES = lj.NIG(10, -4, 0.4), lj.Market(100, 0.03), np.linspace(80, 120, 40)
+HESTON = lj.Heston(0.04, 1, 0.04, 0.5, -0.5)
+PAIR = lj.FactorModel(MODEL, MODEL, lj.BlackScholes(0.1), [1.0, 0.5])
+REGIMES = lj.RegimeSwitching([MODEL] * 2, [[-1, 1], [1, -1]])
+DRIVEN = lj.LevyDriven(MODEL, lambda t, x: jnp.tanh(4.6 - x))
+
+PROBLEMS = [
+    (lj.Sinh(), MODEL, lj.European(STRIKES, 1), MARKET),
+    (lj.Sinh(per_strike=True), HESTON, lj.Digital(100, 1), MARKET),
+    (lj.CarrMadan(), MODEL, lj.European(STRIKES, 1), MARKET),
+    (lj.AlongCut(), MODEL, lj.European(STRIKES, 1), MARKET),
+    (lj.HurdZhou(), PAIR, lj.Spread(4, 1), (MARKET, MARKET)),
+    (lj.FourierStepping(), MODEL, lj.American(100, 1, False), MARKET),
+    (lj.FourierStepping(), REGIMES, lj.Barrier(100, 1, dates=4, lower=80), MARKET),
+    (lj.FourierStepping(), PAIR, lj.Bermudan(4, 1, dates=4), (MARKET, MARKET)),
+    (lj.SemiLagrangian(), lj.MeanReverting(MODEL, 1, 100), lj.Bermudan(100, 1, dates=2), MARKET),
+    (lj.SemiLagrangian(), DRIVEN, lj.Bermudan(100, 1, dates=4), MARKET),
+]
+
+every_problem = pytest.mark.parametrize(
+    ("method", "model", "contract", "market"),
+    PROBLEMS,
+    ids=["-".join(type(part).__name__ for part in problem[:3]) for problem in PROBLEMS],
+)
