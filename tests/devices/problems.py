@@ -18,6 +18,7 @@ PROBLEMS = [
     (lj.CarrMadan(), MODEL, lj.European(STRIKES, 1), MARKET),
     (lj.AlongCut(), MODEL, lj.European(STRIKES, 1), MARKET),
     (lj.HurdZhou(), PAIR, lj.Spread(4, 1), (MARKET, MARKET)),
+    (lj.WienerHopf(), MODEL, lj.Barrier(100, 1, lower=80), MARKET),
     (lj.FourierStepping(), MODEL, lj.American(100, 1, False), MARKET),
     (lj.FourierStepping(), REGIMES, lj.Barrier(100, 1, dates=4, lower=80), MARKET),
     (lj.FourierStepping(), PAIR, lj.Bermudan(4, 1, dates=4), (MARKET, MARKET)),

@@ -12,6 +12,7 @@ import levyjax as lj
 from levyjax.calibration.problem import stack
 from levyjax.calibration.solver import solve
 from levyjax.methods.catalog import built_in
+from levyjax.pytrees import compiled
 from tests.batches import in_32_bits
 from tests.devices.problems import MARKET, PROBLEMS, STRIKES, every_problem
 
@@ -53,4 +54,4 @@ def test_implied_volatility_lowers():
 def test_calibration_lowers():
     quotes = lj.Quotes.from_vols(0.2, lj.European(STRIKES, 1), MARKET)
     problems = stack(lj.BlackScholes, [quotes, quotes])
-    assert faults_on_cuda(lambda: jax.vmap(solve)(problems).model.sigma) == []
+    assert faults_on_cuda(lambda: jax.vmap(compiled(solve))(problems).model.sigma) == []
