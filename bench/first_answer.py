@@ -41,7 +41,9 @@ def quantlib_heston():
 
     today, days = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
     rate, dividend = (ql.YieldTermStructureHandle(ql.FlatForward(today, r, days)) for r in (0.03, 0.0))
-    process = ql.HestonProcess(rate, dividend, ql.QuoteHandle(ql.SimpleQuote(100)), 0.04, 1.5, 0.05, 0.5, -0.6)
+    process = ql.HestonProcess(
+        rate, dividend, ql.QuoteHandle(ql.SimpleQuote(100)), 0.04, 1.5, 0.05, 0.5, -0.6
+    )
     option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, 105), ql.EuropeanExercise(today + 365))
     option.setPricingEngine(ql.AnalyticHestonEngine(ql.HestonModel(process)))
     return option.NPV()
@@ -53,7 +55,9 @@ def one_option():
 
     def cos(name, kind, **parameters):
         forward = foureng.ForwardSpec
-        return lambda: foureng.price_strip(name, "cos", [105.0], forward(100, 0.03, 0, 1), kind(**parameters))[0]
+        return lambda: foureng.price_strip(
+            name, "cos", [105.0], forward(100, 0.03, 0, 1), kind(**parameters)
+        )[0]
 
     peer = "fourier-option-pricer cos"
     cases = {
