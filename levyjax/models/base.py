@@ -1,100 +1,41 @@
-"""What methods and calibration may ask of a model."""
+"""Models that know their characteristic function."""
 
 import abc
-import dataclasses
 import functools
-import math
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import FINITE, Interval, Rule
-from levyjax.market import Feature, Market
-from levyjax.pytrees import Real, Record, compiled
+from levyjax.checks import Rule
+from levyjax.market import Market
+from levyjax.models.hints import ContourHints
+from levyjax.models.model import Model as Model
+from levyjax.models.overrides import CHARACTERISTIC, REPORTS, outdated
+from levyjax.models.sums import SummedFactors
+from levyjax.pytrees import Real, compiled
 
 
-class Model(Record):
-    """Anything that `price` takes as a model: a pytree whose leaves are its parameters."""
-
-    # Numeric fields that calibration leaves as they are.
-    held_parameters: ClassVar[tuple[str, ...]] = ()
-    # Parameters among `constraints` that are arrays by nature.
-    array_parameters: ClassVar[tuple[str, ...]] = ()
-
-    @property
-    def features(self) -> Feature:
-        """What a method must honour in this model, beyond the interfaces that it offers."""
-        return Feature.NONE
-
-    def constraints(self) -> dict[str, Interval]:
-        """The domain of each scalar parameter. An end may depend on parameters listed before it."""
-        return {}
-
-    def forward_constraints(self) -> dict[str, Interval]:
-        """The narrower domains on which the forward is finite, for the parameters that have one."""
-        return {}
-
-    def rules(self) -> Iterator[Rule]:
-        """What the parameters must satisfy, those of the models inside this one included."""
-        constraints = self.constraints()
-        for name, interval in constraints.items():
-            yield interval.rule(name, getattr(self, name))
-        for field in dataclasses.fields(self):
-            if field.name in constraints or field.metadata.get("static"):
-                continue
-            for part in jax.tree.leaves(getattr(self, field.name), is_leaf=lambda x: isinstance(x, Model)):
-                if isinstance(part, Model):
-                    yield from part.rules()
-                elif isinstance(part, float) or hasattr(part, "dtype"):
-                    yield FINITE.rule(field.name, part)
-
-    def pricing_rules(self) -> Iterator[Rule]:
-        """What pricing asks beyond `rules`: a finite forward."""
-        for name, interval in self.forward_constraints().items():
-            rule = interval.rule(name, getattr(self, name))
-            yield rule._replace(demand=f"{rule.demand} for the forward to be finite")
-
-    def maturity_rules(self, t: Real) -> Iterable[Rule]:
-        """What each maturity must satisfy, in a model whose forward is not finite at all of them."""
-        return ()
-
-    def postponed(self, time: Real) -> Self:
-        """The model as it stood `time` ago, when any fixed dates of its own were further off."""
-        return self
-
-    def envelope(self) -> Any:
-        """A stand-in whose characteristic function is at least as large and does not oscillate in size.
-
-        Methods probe it at a few points to choose their contours.
-        """
-
-        def is_part(node: object) -> bool:
-            return node is not self and isinstance(node, Model)
-
-        return jax.tree.map(lambda node: node.envelope() if is_part(node) else node, self, is_leaf=is_part)
-
-    @classmethod
-    def guess(cls, volatility: Real, down: Real, up: Real) -> Self:
-        """A start for calibration: about this volatility, and tails like exp(−down·|x|) and exp(−up·x).
-
-        `up` is at least 2.
-        """
-        raise TypeError(
-            f"{cls.__name__} defines no guess(volatility, down, up): start from an instance of it"
-        )
-
-
-class FourierModel(Model):
+class FourierModel(Model, ContourHints):
     """A model that knows the characteristic function of X_t, the random part of the log price.
 
     That is all that European methods assume.
     """
 
-    # Whether the law is a mixture of parts that drift apart, each with its own spike in the density.
-    mixes_drifts: ClassVar[bool] = False
+    # Whether its increments are independent, with a law that depends on nothing but their length.
+    stationary: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        # Each is worked out from those before it.
+        for index, name in enumerate(CHARACTERISTIC[1:], 1):
+            if outdated(cls, [name], by=CHARACTERISTIC[:index]):
+                setattr(cls, name, vars(FourierModel)[name])
+        if outdated(cls, [*CHARACTERISTIC, "exponent"], by=REPORTS):
+            for name in CHARACTERISTIC[1:]:
+                setattr(cls, name, _refuse_to_price)
 
     @abc.abstractmethod
     def log_characteristic(self, u: Array, t: Real) -> Array:
@@ -112,14 +53,6 @@ class FourierModel(Model):
         """The first `order` cumulants of X_t along a leading axis: mean, variance, and so on."""
         return _cumulants_up_to(order)(self, t)
 
-    def cone(self) -> Real:
-        """The angle from the real axis up to which `log_characteristic` is analytic, off the strip."""
-        return math.pi / 2
-
-    def difficulty(self) -> int:
-        """How many times the nodes of a simple model its integrals need. It may not depend on parameters."""
-        return 2
-
     def reduced_log_characteristic(self, u: Array, t: Real) -> Array:
         """`log_characteristic` less any drift that costs it digits. The mean correction cancels drift."""
         return self.log_characteristic(u, t)
@@ -133,12 +66,47 @@ class FourierModel(Model):
         """E S_t under the pricing measure."""
         return market.forward(t)
 
+    @property
+    def has_own_forward(self) -> bool:
+        """Whether `forward` may differ from the market's."""
+        return type(self).forward is not FourierModel.forward
+
+    def __add__(self, other: Any) -> Any:
+        return IndependentSum(self, other) if isinstance(other, FourierModel) else NotImplemented
+
+
+def _refuse_to_price(model: FourierModel, u: Array, t: Real) -> Array:
+    raise TypeError(
+        f"{type(model).__name__} overrides {' or '.join(REPORTS)}, which prices do not read: "
+        "override log_characteristic, or a Lévy model's exponent"
+    )
+
 
 class MartingaleModel(FourierModel):
     """A model whose X_t is log(S_t/F_t) already, so that it needs no drift correction."""
 
     def log_return_characteristic(self, u: Array, t: Real) -> Array:
         return self.log_characteristic(u, t)
+
+
+class IndependentSum(SummedFactors, FourierModel):
+    """The sum of two independent models, written `first + second`, each with its own drift correction.
+
+    log E exp(iuX_t) is the sum of the parts'. `Heston` plus `Merton` with no diffusion is `Bates`:
+
+    >>> model = lj.Heston(0.04, 1.5, 0.05, 0.6, -0.7) + lj.Merton(0, 0.5, -0.1, 0.15)
+    >>> print(f"{lj.price(model, lj.European(100, 1), lj.Market(100)):.6f}")
+    8.807562
+    """
+
+    first: FourierModel
+    second: FourierModel
+
+    def rules(self) -> Iterator[Rule]:
+        for name, part in (("first", self.first), ("second", self.second)):
+            if not isinstance(part, FourierModel):
+                raise TypeError(f"{name} must have a characteristic function, but is {part!r:.60}")
+        yield from super().rules()
 
 
 @functools.cache

@@ -1,11 +1,13 @@
 """What a model may offer beyond a characteristic function. Methods ask for these, never for a class."""
 
 import abc
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from jax import Array
 
+from levyjax.models.overrides import LAW, outdated
 from levyjax.pytrees import Real
 
 
@@ -13,8 +15,16 @@ class Capability(abc.ABC):  # noqa: B024
     """A named interface, which a model declares by inheriting it."""
 
     def provides(self, capability: type) -> bool:
-        """Whether this instance stands by an interface of its class. A sum's answer depends on its parts."""
-        return True
+        """Whether this instance stands by an interface of its class. A sum's answer depends on its parts.
+
+        A subclass that overrides the law does not, unless it restates a member of the interface too.
+        """
+        return _stands(type(self), capability)
+
+
+@functools.lru_cache(maxsize=1024)
+def _stands(kind: type, capability: abc.ABCMeta) -> bool:
+    return not outdated(kind, capability.__abstractmethods__.difference(LAW, ["moment_bounds_at"]))
 
 
 def offers(model: Any, capability: type) -> bool:
@@ -32,6 +42,12 @@ class Brownian(Capability):
 
 class HasCuts(Capability):
     """A Lévy model whose log E exp(pX_1) is analytic in p but for the real rays beyond its moment bounds."""
+
+    @classmethod
+    def __subclasshook__(cls, kind: type) -> Any:
+        # A model of the user's own need only define the members.
+        complete = cls is HasCuts and cls.__abstractmethods__.issubset(dir(kind))
+        return complete or NotImplemented
 
     @abc.abstractmethod
     def moment_bounds(self) -> tuple[Real, Real]:
@@ -90,8 +106,66 @@ class HasVarianceFactor(Capability):
         """The rest, with its drift correction."""
 
 
+class StochasticVariance(Capability):
+    """Z = log(S/forward) follows dZ = −v/2 dt + √v dB, and nothing else moves it."""
+
+    @abc.abstractmethod
+    def variance(self) -> SquareRoot:
+        """The parameters of v."""
+
+    @abc.abstractmethod
+    def roughness(self) -> Real | None:
+        """The Hurst index of v, or None if it is a diffusion."""
+
+
+class ShotNoise(NamedTuple):
+    """A rate that falls at `decay` from `start`, and at this `intensity` jumps up by exponential amounts."""
+
+    start: Real
+    decay: Real
+    intensity: Real
+    mean_jump: Real
+
+
+class OnClock(Capability):
+    """Z = log(S/forward) is a Lévy process, run for the integral of an independent rate of activity."""
+
+    @abc.abstractmethod
+    def clocked_exponent(self, u: Array) -> Array:
+        """The Lévy process's exponent, with its drift correction."""
+
+    @abc.abstractmethod
+    def activity(self) -> SquareRoot | ShotNoise:
+        """The rate."""
+
+
+class HasParts(Capability):
+    """Z = log(S/forward) is the sum of the Zs of independent models."""
+
+    @abc.abstractmethod
+    def parts(self) -> tuple[Any, ...]:
+        """Those models."""
+
+
+class HasFactors(Capability):
+    """Two log prices are, up to drift, linear in independent Lévy models."""
+
+    @abc.abstractmethod
+    def factors(self) -> tuple[Any, ...]:
+        """Those models."""
+
+    @abc.abstractmethod
+    def exposures(self) -> Array:
+        """The coefficients, with a row for each asset and a column for each factor."""
+
+
 class Switching(Capability):
     """A Markov chain switches between Lévy models."""
+
+    @property
+    @abc.abstractmethod
+    def generator(self) -> Array:
+        """The matrix of switching rates."""
 
     @property
     @abc.abstractmethod

@@ -1,21 +1,25 @@
 """Brownian motion, alone and with compound Poisson jumps."""
 
 import math
+from collections.abc import Iterator
 from typing import Self
 
 from jax import Array
 
-from levyjax.checks import FINITE, NON_NEGATIVE, POSITIVE, PROBABILITY, Interval
+from levyjax.checks import FINITE, NON_NEGATIVE, POSITIVE, PROBABILITY, Interval, Rule
 from levyjax.models.capabilities import Brownian
-from levyjax.models.levy import AnalyticLevyModel
+from levyjax.models.hints import SIMPLE
+from levyjax.models.levy import LevyModel
+from levyjax.models.normal_jumps import OwnNormalJumps, normal_jump_hints
 from levyjax.numerics.elementary import expm1, reciprocal
 from levyjax.pytrees import Real, real
 
 
-class BlackScholes(AnalyticLevyModel, Brownian):
+class BlackScholes(LevyModel, Brownian):
     """Brownian motion with volatility `sigma`: ψ(u) = −sigma²u²/2."""
 
     sigma: Real = real()
+    contour_hints = SIMPLE
 
     def exponent(self, u: Array) -> Array:
         return -0.5 * self.sigma**2 * u * u
@@ -34,7 +38,7 @@ class BlackScholes(AnalyticLevyModel, Brownian):
         return cls(volatility)
 
 
-class Merton(AnalyticLevyModel):
+class Merton(OwnNormalJumps, LevyModel):
     """Brownian motion with normal jumps in the log price (Merton, 1976).
 
     ψ(u) = −sigma²u²/2 + intensity·(exp(i·jump_mean·u − jump_std²u²/2) − 1)
@@ -44,6 +48,7 @@ class Merton(AnalyticLevyModel):
     intensity: Real = real()
     jump_mean: Real = real()
     jump_std: Real = real()
+    contour_hints = normal_jump_hints(lambda model: _MertonEnvelope(model.sigma, *model.jump_parameters()))
 
     def exponent(self, u: Array) -> Array:
         return -0.5 * self.sigma**2 * u * u + self.intensity * expm1(self._log_jump(u))
@@ -51,17 +56,11 @@ class Merton(AnalyticLevyModel):
     def _log_jump(self, u: Array) -> Array:
         return u * (1j * self.jump_mean - 0.5 * self.jump_std**2 * u)
 
-    def envelope(self) -> "Merton":
-        if type(self).exponent is not Merton.exponent:
-            return self
-        return _MertonEnvelope(self.sigma, self.intensity, self.jump_mean, self.jump_std)
-
     def moment_bounds(self) -> tuple[Real, Real]:
         return -math.inf, math.inf
 
-    def difficulty(self) -> int:
-        # The jumps' term is an exponential inside an exponential, which leaves contours little room to bend.
-        return 3
+    def self_decomposability_rules(self) -> Iterator[Rule]:
+        yield Rule("intensity", self.intensity, self.intensity == 0, "be 0")
 
     def constraints(self) -> dict[str, Interval]:
         return {
@@ -78,11 +77,13 @@ class Merton(AnalyticLevyModel):
 
 
 class _MertonEnvelope(Merton):
+    """Its jumps have lost their phase, so they never cancel."""
+
     def _log_jump(self, u: Array) -> Array:
         return super()._log_jump(u).real
 
 
-class Kou(AnalyticLevyModel):
+class Kou(LevyModel):
     """Brownian motion with double-exponential jumps (Kou, 2002).
 
     ψ(u) = −sigma²u²/2 + intensity·(p_up·eta_up/(eta_up − iu) + (1 − p_up)·eta_down/(eta_down + iu) − 1)
@@ -93,6 +94,7 @@ class Kou(AnalyticLevyModel):
     p_up: Real = real()
     eta_up: Real = real()
     eta_down: Real = real()
+    contour_hints = SIMPLE
 
     def exponent(self, u: Array) -> Array:
         iu = 1j * u
@@ -103,6 +105,9 @@ class Kou(AnalyticLevyModel):
 
     def moment_bounds(self) -> tuple[Real, Real]:
         return -self.eta_down, self.eta_up
+
+    def self_decomposability_rules(self) -> Iterator[Rule]:
+        yield Rule("intensity", self.intensity, self.intensity == 0, "be 0")
 
     def constraints(self) -> dict[str, Interval]:
         return {

@@ -7,12 +7,13 @@ from jax import Array
 
 from levyjax.checks import FINITE, NON_NEGATIVE, POSITIVE, Interval
 from levyjax.models.capabilities import HasCuts
-from levyjax.models.levy import AnalyticLevyModel
+from levyjax.models.hints import SIMPLE
+from levyjax.models.levy import LevyModel
 from levyjax.numerics.elementary import log1p
 from levyjax.pytrees import Real, real
 
 
-class VarianceGamma(AnalyticLevyModel, HasCuts):
+class VarianceGamma(LevyModel, HasCuts):
     """Brownian motion with drift `theta` on a gamma clock of variance `nu` (Madan, Carr and Chang, 1998).
 
     ψ(u) = −log(1 − i·theta·nu·u + sigma²·nu·u²/2)/nu
@@ -21,6 +22,7 @@ class VarianceGamma(AnalyticLevyModel, HasCuts):
     sigma: Real = real()
     nu: Real = real()
     theta: Real = real()
+    contour_hints = SIMPLE
 
     def exponent(self, u: Array) -> Array:
         # The quadratic is negative only on the imaginary axis, so one principal logarithm will do.
@@ -49,7 +51,7 @@ class VarianceGamma(AnalyticLevyModel, HasCuts):
         return cls((2 * rate / (up * down)) ** 0.5, 1 / rate, rate * (1 / up - 1 / down))
 
 
-class BilateralGamma(AnalyticLevyModel, HasCuts):
+class BilateralGamma(LevyModel, HasCuts):
     """One gamma process up and another down (Küchler and Tappe, 2008).
 
     ψ(u) = −c_up·log(1 − iu/M) − c_down·log(1 + iu/G)
@@ -59,6 +61,7 @@ class BilateralGamma(AnalyticLevyModel, HasCuts):
     c_down: Real = real()
     G: Real = real()
     M: Real = real()
+    contour_hints = SIMPLE
 
     def exponent(self, u: Array) -> Array:
         return -self.c_up * log1p(u * (-1j / self.M)) - self.c_down * log1p(u * (1j / self.G))

@@ -2,15 +2,20 @@
 
 import abc
 import math
-from collections.abc import Iterator
-from typing import ClassVar
+from collections.abc import Iterable, Iterator
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import Rule
+from levyjax.checks import Rule, enforce
+from levyjax.market import Feature
 from levyjax.models.additive import AdditiveModel
+from levyjax.models.hints import Hints
+from levyjax.models.overrides import CHARACTERISTIC, REPORTS, outdated
+from levyjax.models.sums import TwoParts, overlap
 from levyjax.numerics.analyticity import analytic_angle
+from levyjax.precision import epsilon
 from levyjax.pytrees import Real
 
 
@@ -31,6 +36,19 @@ class LevyModel(AdditiveModel):
 
     stationary: ClassVar[bool] = True
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        if outdated(cls, ["exponent"], by=CHARACTERISTIC + REPORTS):
+            cls.stationary = False
+        if not cls.stationary:
+            cls.reduced_exponent = _over_the_first_year  # type: ignore[method-assign, assignment]
+        elif outdated(cls, ["reduced_exponent"], by=("exponent",)):
+            cls.reduced_exponent = LevyModel.reduced_exponent  # type: ignore[method-assign]
+        super().__init_subclass__(**kwargs)
+
+    @property
+    def features(self) -> Feature:
+        return super().features if self.stationary else super().features | Feature.OWN_LAW
+
     @abc.abstractmethod
     def exponent(self, u: Array) -> Array:
         """ψ(u) = log E exp(iuX_1) for complex `u`, with no risk-neutral drift."""
@@ -38,10 +56,6 @@ class LevyModel(AdditiveModel):
     @abc.abstractmethod
     def moment_bounds(self) -> tuple[Real, Real]:
         """The interval of `a` on which E exp(aX_1) is finite."""
-
-    def cone(self) -> Real:
-        """The angle up to which `exponent`, as written, proves analytic when tried. Override it freely."""
-        return analytic_angle(self.exponent)
 
     def reduced_exponent(self, u: Array) -> Array:
         """`exponent` less any drift that costs it digits."""
@@ -53,7 +67,7 @@ class LevyModel(AdditiveModel):
 
     def reduced_log_characteristic(self, u: Array, t: Real) -> Array:
         """t · reduced_exponent(u)."""
-        return t * self.reduced_exponent(u)
+        return t * (self.reduced_exponent(u) if self.stationary else self.exponent(u))
 
     def log_increment(self, u: Array, start: Real, end: Real) -> Array:
         return self.log_return_characteristic(u, end - start)
@@ -69,48 +83,61 @@ class LevyModel(AdditiveModel):
         yield Rule("the lower of moment_bounds()", lower, lower <= 0, "be <= 0")
         yield Rule("the upper of moment_bounds()", upper, upper > 1, "be > 1 for the forward to be finite")
 
-    def __add__(self, other: "LevyModel") -> "Sum":
-        return Sum(self, other) if isinstance(other, LevyModel) else NotImplemented
+    def self_decomposability_rules(self) -> Iterable[Rule]:
+        """What the parameters must satisfy for X_1 to be c·X_1 plus independent noise, for each c < 1."""
+        return ()
+
+    def _tested_cone(self) -> Real:
+        return math.pi / 2 if self.contour_hints.analytic else analytic_angle(self.reduced_exponent)
+
+    def __add__(self, other: Any) -> Any:
+        plain = all(isinstance(part, LevyModel) and not part.features for part in (self, other))
+        return Sum(self, other) if plain else super().__add__(other)
 
 
-def require_levy(field: str, value: object) -> None:
-    """Raise unless the part of a larger model that this field holds is a Lévy model."""
+def _over_the_first_year(model: LevyModel, u: Array) -> Array:
+    """The exponent of a subclass that overrides the characteristic function, if it has one."""
+    return model.log_return_characteristic(u, 1.0)
+
+
+def require_levy(field: str, value: object, sets_forward: bool = False) -> None:
+    """Raise unless the part of a larger model that this field holds is a Lévy model.
+
+    A part's own `forward` is refused too, unless the whole `sets_forward` in a way that has no use for it.
+    """
     if not isinstance(value, LevyModel):
         raise TypeError(f"{field} must be a Lévy model, but is {value!r:.60}")
+    if value.has_own_forward and not sets_forward:
+        raise TypeError(f"{field} overrides forward, which a part cannot set: override it in the whole model")
+    if not value.stationary:
+        times = jnp.array([0.1, 1.0, 10.0])
+        rates = value.log_return_characteristic(jnp.full(3, 1 + 0j), times) / times
+        linear = (abs(rates - rates[1]) <= epsilon() ** 0.5 * abs(rates[1])).all()
+        demand = "be the same at all t, as in a Lévy model"
+        enforce([Rule(f"log_characteristic(u, t)/t of {field}", rates.real, linear, demand)])
 
 
-class AnalyticLevyModel(LevyModel):
-    """A Lévy model whose `exponent` is known to be analytic everywhere off the imaginary axis."""
-
-    def cone(self) -> Real:
-        return math.pi / 2
-
-    def difficulty(self) -> int:
-        return 1
-
-
-class Sum(LevyModel):
+class Sum(TwoParts, LevyModel):
     """The sum of two independent Lévy models, written `first + second`. Their exponents add."""
 
     first: LevyModel
     second: LevyModel
+    contour_hints = Hints(analytic=True)
+
+    def rules(self) -> Iterator[Rule]:
+        require_levy("first", self.first)
+        require_levy("second", self.second)
+        yield from super().rules()
 
     def exponent(self, u: Array) -> Array:
-        return self.first.exponent(u) + self.second.exponent(u)
+        return self.first.log_characteristic(u, 1.0) + self.second.log_characteristic(u, 1.0)
 
     def reduced_exponent(self, u: Array) -> Array:
         return self.first.reduced_exponent(u) + self.second.reduced_exponent(u)
 
     def moment_bounds(self) -> tuple[Real, Real]:
-        first, second = self.first.moment_bounds(), self.second.moment_bounds()
-        return jnp.maximum(first[0], second[0]), jnp.minimum(first[1], second[1])
+        return overlap(self.first.moment_bounds(), self.second.moment_bounds())
 
-    def cone(self) -> Real:
-        return jnp.minimum(self.first.cone(), self.second.cone())
-
-    def difficulty(self) -> int:
-        return max(self.first.difficulty(), self.second.difficulty(), 2)
-
-    def pricing_rules(self) -> Iterator[Rule]:
-        yield from self.first.pricing_rules()
-        yield from self.second.pricing_rules()
+    def self_decomposability_rules(self) -> Iterator[Rule]:
+        yield from self.first.self_decomposability_rules()
+        yield from self.second.self_decomposability_rules()

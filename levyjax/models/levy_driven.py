@@ -8,13 +8,7 @@ from levyjax.callables import function
 from levyjax.checks import Rule
 from levyjax.models.base import Model
 from levyjax.models.capabilities import Driven
-from levyjax.models.levy import LevyModel
-
-
-def check_driver(driver: object) -> None:
-    """Raise unless this can drive a log price."""
-    if not isinstance(driver, LevyModel):
-        raise TypeError(f"driver must be a Lévy model, but is {driver!r:.60}")
+from levyjax.models.levy import LevyModel, require_levy
 
 
 class LevyDriven(Model, Driven):
@@ -33,7 +27,7 @@ class LevyDriven(Model, Driven):
     drift: Callable[[Array, Array], Array] = function()
 
     def rules(self) -> Iterator[Rule]:
-        check_driver(self.driver)
+        require_levy("driver", self.driver, sets_forward=True)
         yield from super().rules()
 
     def pricing_rules(self) -> Iterator[Rule]:

@@ -11,9 +11,11 @@ from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval, Rule
 from levyjax.market import Market
 from levyjax.models.base import FourierModel
 from levyjax.models.capabilities import Reverting
-from levyjax.models.levy import LevyModel
-from levyjax.models.levy_driven import check_driver
+from levyjax.models.hints import Hints
+from levyjax.models.levy import LevyModel, require_levy
+from levyjax.models.overrides import outdated
 from levyjax.numerics.elementary import exprel
+from levyjax.numerics.sharding import varying_as
 from levyjax.pytrees import Real, real
 
 _EARLY, _LATE = np.polynomial.legendre.leggauss(48), np.polynomial.legendre.leggauss(12)
@@ -36,12 +38,13 @@ class MeanReverting(FourierModel, Reverting):
     driver: LevyModel
     speed: Real = real()
     level: Real = real()
+    contour_hints = Hints(costly=True)
 
     def constraints(self) -> dict[str, Interval]:
         return {"speed": NON_NEGATIVE, "level": POSITIVE}
 
     def rules(self) -> Iterator[Rule]:
-        check_driver(self.driver)
+        require_levy("driver", self.driver, sets_forward=True)
         yield from super().rules()
 
     def pricing_rules(self) -> Iterator[Rule]:
@@ -61,7 +64,7 @@ class MeanReverting(FourierModel, Reverting):
         return driven * jnp.exp(self.pull(jnp.log(driven), t) + noise)
 
     def log_characteristic(self, u: Array, t: Real) -> Array:
-        return self._integrated(self.driver.exponent, u, t)
+        return self._integrated(lambda u: self.driver.log_characteristic(u, 1.0), u, t)
 
     def reduced_log_characteristic(self, u: Array, t: Real) -> Array:
         return self._integrated(self.driver.reduced_exponent, u, t)
@@ -69,8 +72,12 @@ class MeanReverting(FourierModel, Reverting):
     def moment_bounds_at(self, t: Real) -> tuple[Real, Real]:
         return self.driver.moment_bounds()
 
-    def cone(self) -> Real:
-        return self.driver.cone()
+    def provides(self, capability: type) -> bool:
+        # The pull and the characteristic function both solve the equation with the linear drift.
+        solved = {Reverting: "pull", FourierModel: "log_characteristic"}
+        if capability in solved:
+            return not outdated(type(self), [solved[capability]], by=("drift",))
+        return super().provides(capability)
 
     def _integrated(self, exponent: Callable[[Array], Array], u: Array, t: Real) -> Array:
         """∫ exponent(u·exp(−speed·s)) ds over 0 < s < t.
@@ -94,4 +101,6 @@ class MeanReverting(FourierModel, Reverting):
 
         places, weights = np.concatenate([_EARLY, _LATE], axis=1)
         nodes = np.stack([(1 + places) / 2, weights / 2, np.arange(places.size) >= _EARLY[0].size], axis=1)
-        return jax.lax.scan(add, jnp.zeros(split.shape, complex), jnp.asarray(nodes))[0]
+        return jax.lax.scan(
+            add, varying_as(jnp.zeros(split.shape, complex), (self, u, t)), jnp.asarray(nodes)
+        )[0]

@@ -7,12 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval
-from levyjax.models.levy import AnalyticLevyModel
+from levyjax.models.hints import SIMPLE
+from levyjax.models.levy import LevyModel
 from levyjax.numerics.elementary import expm1, log1p
 from levyjax.pytrees import Real, real
 
 
-class Meixner(AnalyticLevyModel):
+class Meixner(LevyModel):
     """The Meixner process (Schoutens and Teugels, 1998).
 
     ψ(u) = 2·delta·log(cos(beta/2)/cosh((alpha·u − i·beta)/2))
@@ -21,6 +22,7 @@ class Meixner(AnalyticLevyModel):
     alpha: Real = real()
     beta: Real = real()
     delta: Real = real()
+    contour_hints = SIMPLE
 
     def exponent(self, u: Array) -> Array:
         # With the growing half of cosh taken out, nothing overflows and the logarithm never wraps.

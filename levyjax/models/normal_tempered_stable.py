@@ -8,15 +8,17 @@ from jax import Array
 
 from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval
 from levyjax.models.capabilities import HasCuts
-from levyjax.models.levy import AnalyticLevyModel
+from levyjax.models.hints import SIMPLE
+from levyjax.models.levy import LevyModel
 from levyjax.numerics.elementary import expm1, log1p, reciprocal, sqrt
 from levyjax.pytrees import Real, real
 
 
-class _NormalMixture(AnalyticLevyModel, HasCuts):
+class _NormalMixture(LevyModel, HasCuts):
     alpha: eqx.AbstractVar[Real]
     beta: eqx.AbstractVar[Real]
     delta: eqx.AbstractVar[Real]
+    contour_hints = SIMPLE
 
     def moment_bounds(self) -> tuple[Real, Real]:
         return -self.alpha - self.beta, self.alpha - self.beta

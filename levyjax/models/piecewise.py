@@ -1,17 +1,28 @@
 """Lévy models that take over from each other at fixed times."""
 
 import functools
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self, final
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import POSITIVE, Rule
+from levyjax.checks import POSITIVE, Rule, all_hold, is_concrete
 from levyjax.models.additive import AdditiveModel
 from levyjax.models.base import MartingaleModel
-from levyjax.models.levy import LevyModel
+from levyjax.models.levy import LevyModel, require_levy
+from levyjax.models.normal_jumps import (
+    HasNormalJumps,
+    NormalJumps,
+    normal_jumps_of,
+    with_parts_rid_of_narrow_jumps,
+)
+from levyjax.models.stacks import Stack, stacks
+from levyjax.numerics.branches import only_if
+from levyjax.numerics.sharding import varying_as
 from levyjax.pytrees import Real
 from levyjax.schedules import check_lengths, increasing, replaced, series
 
@@ -23,10 +34,11 @@ def _as_pieces(value: Any, field: str) -> tuple[LevyModel, ...]:
 
 
 @final
-class Piecewise(MartingaleModel, AdditiveModel):
+class Piecewise(MartingaleModel, AdditiveModel, HasNormalJumps):
     """Lévy model i drives the period (times[i − 1], times[i]], with its own drift correction.
 
-    The first period starts today, and the last model goes on after its time.
+    The first period starts today, and the last model goes on after its time. With ψ_i the corrected
+    exponents and d_i(t) the time spent in period i, log E exp(iuX_t) = Σ d_i(t)·ψ_i(u).
 
     >>> model = lj.Piecewise([lj.BlackScholes(0.1), lj.BlackScholes(0.7)], times=[0.5, 1])
     >>> option, market = lj.European(100, 1), lj.Market(100)
@@ -42,38 +54,89 @@ class Piecewise(MartingaleModel, AdditiveModel):
         check_lengths(least=1, models=self.models, times=self.times)
         yield POSITIVE.rule("times", self.times)
         yield increasing("times", self.times)
-        yield from super().rules()
+        for index, model in enumerate(self.models):
+            require_levy(f"models[{index}]", model)
+        yield from self._rules_of_pieces(lambda model: model.rules())
 
     def pricing_rules(self) -> Iterator[Rule]:
-        for model in self.models:
-            yield from model.pricing_rules()
+        return self._rules_of_pieces(lambda model: model.pricing_rules())
 
-    def durations(self, t: Real) -> list[Array]:
-        """How long each model has driven the price by time `t`."""
-        ends = [jnp.where(t <= time, t, time) for time in self.times[:-1]]
-        return [end - start for start, end in zip([0.0, *ends], [*ends, t], strict=True)]
+    @property
+    def stationary_between_breaks(self) -> bool:
+        return True
 
     def log_characteristic(self, u: Array, t: Real) -> Array:
         return self.log_increment(u, 0.0, t)
 
     def log_increment(self, u: Array, start: Real, end: Real) -> Array:
-        total = jnp.zeros((), complex)
-        for model, before, after in zip(self.models, self.durations(start), self.durations(end), strict=True):
-            total += (after - before) * model.log_return_characteristic(u, 1.0)
+        def add_piece(stack: Stack, total: Array, piece: tuple[Any, Array, Array]) -> tuple[Array, None]:
+            numbers, first, last = piece
+            drives = (end > first) & (start < last)
+            duration = jnp.where(end <= last, end, last) - jnp.where(start >= first, start, first)
+
+            def add(total: Array) -> Array:
+                # Where a piece has no part, u may lie outside its strip.
+                exponent = stack.model(numbers).log_return_characteristic(jnp.where(drives, u, 0j), 1.0)
+                return total + jnp.where(drives, duration, 0) * exponent
+
+            return only_if(drives, add, total), None
+
+        firsts, lasts = self._periods()
+        shape = jnp.broadcast_shapes(*map(jnp.shape, (u, start, end)))
+        total = varying_as(jnp.zeros(shape, complex), (self, u, start, end))
+        for stack in stacks(self.models):
+            pieces = stack.numbers, firsts[stack.places], lasts[stack.places]
+            total, _ = jax.lax.scan(functools.partial(add_piece, stack), total, pieces)
         return total
 
     def break_times(self) -> Array:
         return jnp.asarray(self.times[:-1])
 
     def moment_bounds_at(self, t: Real) -> tuple[Real, Real]:
-        lowers, uppers = zip(*(model.moment_bounds() for model in self.models), strict=True)
-        return functools.reduce(jnp.maximum, lowers), functools.reduce(jnp.minimum, uppers)
+        return self.forward_moment_bounds(0.0, t)
 
-    def cone(self) -> Real:
-        return functools.reduce(jnp.minimum, (model.cone() for model in self.models))
+    def forward_moment_bounds(self, start: Real, end: Real, in_shares: bool = False) -> tuple[Real, Real]:
+        firsts, lasts = self._periods()
+        drives = (jnp.asarray(end)[..., None] > firsts) & (jnp.asarray(start)[..., None] < lasts)
+        lower, upper = jnp.asarray(-math.inf), jnp.asarray(math.inf)
+        for stack in stacks(self.models):
+            (lowers, uppers), counts = (
+                stack.map(lambda model: model.moment_bounds()),
+                drives[..., stack.places],
+            )
+            lower = jnp.maximum(lower, jnp.where(counts, lowers, -math.inf).max(-1))
+            upper = jnp.minimum(upper, jnp.where(counts, uppers, math.inf).min(-1))
+        return lower, upper
 
-    def difficulty(self) -> int:
-        return max(2, *(model.difficulty() for model in self.models))
+    def normal_jumps(self) -> tuple[NormalJumps, ...]:
+        last = len(self.models) - 1
+        return tuple(
+            source._replace(
+                start=self.times[i - 1] if i else 0.0, end=self.times[i] if i < last else math.inf
+            )
+            for i, model in enumerate(self.models)
+            for source in normal_jumps_of(model)
+        )
+
+    def without_narrow_jumps(self) -> Self:
+        return with_parts_rid_of_narrow_jumps(self)
 
     def postponed(self, time: Real) -> Self:
         return replaced(self, times=self.times + time)
+
+    def _periods(self) -> tuple[Array, Array]:
+        """Where each period starts and ends. The first has no start, so that it holds today."""
+        edges = jnp.pad(self.break_times(), 1, constant_values=(-math.inf, math.inf))
+        return edges[:-1], edges[1:]
+
+    def _rules_of_pieces(self, rules_of: Callable[[LevyModel], Iterable[Rule]]) -> Iterator[Rule]:
+        """Each piece's rules by name; or, under tracing, when no message is made, all of a kind at once."""
+        if any(map(is_concrete, jax.tree.leaves(self.models))):
+            for index, model in enumerate(self.models):
+                yield from (rule._replace(field=f"models[{index}]: {rule.field}") for rule in rules_of(model))
+            return
+        for stack in stacks(self.models):
+            holds = stack.map(
+                lambda model: all_hold(r._replace(holds=jnp.all(r.holds)) for r in rules_of(model))
+            )
+            yield Rule("models", holds, holds.all(), "each keep to their own rules")

@@ -11,7 +11,8 @@ from jax import Array
 from levyjax.checks import NON_NEGATIVE, PROBABILITY, Interval, Rule, all_hold, enforce
 from levyjax.models.base import MartingaleModel
 from levyjax.models.capabilities import Switching
-from levyjax.models.levy import LevyModel
+from levyjax.models.hints import Hints
+from levyjax.models.levy import LevyModel, require_levy
 from levyjax.numerics.matrix_exponential import expm
 from levyjax.pytrees import Real, as_real, real
 
@@ -40,7 +41,8 @@ class RegimeSwitching(MartingaleModel, Switching):
     state: Real = real()
     array_parameters = ("rates",)
     held_parameters = ("state",)
-    mixes_drifts = True
+    # For a strike between the drifts of two regimes, a contour must run straight, and far.
+    contour_hints = Hints(difficulty=8, mixes_drifts=True)
 
     def __init__(self, models: Sequence[LevyModel], generator: Real, state: Real = 0) -> None:
         if not (isinstance(models, Sequence) and models and all(isinstance(m, LevyModel) for m in models)):
@@ -76,6 +78,8 @@ class RegimeSwitching(MartingaleModel, Switching):
         return {"rates": NON_NEGATIVE}
 
     def rules(self) -> Iterator[Rule]:
+        for index, model in enumerate(self.models):
+            require_levy(f"models[{index}]", model)
         yield from super().rules()
         count, state = len(self.models), self.state
         if np.shape(state) == ():
@@ -115,13 +119,6 @@ class RegimeSwitching(MartingaleModel, Switching):
     def moment_bounds_at(self, t: Real) -> tuple[Real, Real]:
         lowers, uppers = zip(*(model.moment_bounds() for model in self.models), strict=True)
         return functools.reduce(jnp.maximum, lowers), functools.reduce(jnp.minimum, uppers)
-
-    def cone(self) -> Real:
-        return functools.reduce(jnp.minimum, (model.cone() for model in self.models))
-
-    def difficulty(self) -> int:
-        # For a strike between the drifts of two regimes, a contour must run straight, and far.
-        return 8
 
     def _reachable(self) -> Array:
         reached, links = self.probabilities > 0, self.generator > 0

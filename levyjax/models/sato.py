@@ -9,6 +9,7 @@ from jax import Array
 from levyjax.checks import POSITIVE, Interval, Rule
 from levyjax.models.additive import AdditiveModel
 from levyjax.models.gamma import VarianceGamma
+from levyjax.models.hints import Hints
 from levyjax.models.levy import LevyModel, require_levy
 from levyjax.pytrees import Real, real
 
@@ -26,9 +27,10 @@ class Sato(AdditiveModel):
 
     model: LevyModel
     hurst: Real = real()
+    contour_hints = Hints(difficulty=1)
 
     def log_characteristic(self, u: Array, t: Real) -> Array:
-        return self.model.exponent(u * self._scale(t))
+        return self.model.log_characteristic(u * self._scale(t), 1.0)
 
     def reduced_log_characteristic(self, u: Array, t: Real) -> Array:
         return self.model.reduced_exponent(u * self._scale(t))
@@ -37,11 +39,10 @@ class Sato(AdditiveModel):
         lower, upper = self.model.moment_bounds()
         return lower / self._scale(t), upper / self._scale(t)
 
-    def cone(self) -> Real:
-        return self.model.cone()
-
-    def difficulty(self) -> int:
-        return self.model.difficulty()
+    def increment_rules(self) -> Iterator[Rule]:
+        for rule in self.model.self_decomposability_rules():
+            reason = "for the model to be self-decomposable, or else Sato has no process behind its Europeans"
+            yield rule._replace(demand=f"{rule.demand} {reason}")
 
     def constraints(self) -> dict[str, Interval]:
         return {"hurst": POSITIVE}

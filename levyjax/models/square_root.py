@@ -4,6 +4,7 @@ For dy = (inflow − decay·y) dt + xi·√y dW it is log E exp(w·∫y dt). A c
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,10 +13,20 @@ from jax import Array
 
 from levyjax.numerics.elementary import exprel, logrel, reciprocal, sqrt
 from levyjax.numerics.fusion import stored
+from levyjax.numerics.sharding import varying_as
 from levyjax.pytrees import Real
+
+# Moment bounds are sought from rounding to 1e9 beyond [0, 1], and found to three parts in a million.
+_LOG_NEAREST, _LOG_SPAN, _HALVINGS = -35.0, 56.0, 24
 
 
 def integrated_transform(w: Array, t: Real, start: Real, inflow: Real, decay: Real, xi: Real) -> Array:
+    """log E exp(w·∫y dt) up to time `t`, from y = `start`."""
+    per_start, per_inflow = _coefficients(w, t, decay, xi)
+    return start * per_start + inflow * per_inflow
+
+
+def _coefficients(w: Array, t: Real, decay: Real, xi: Real) -> tuple[Array, Array]:
     """In the form whose logarithm never wraps, and with xi² divided out so that it may be zero."""
     # With no decay and no noise the formula is 0/0, and this is its limit.
     decay = decay + jnp.where((decay == 0) & (xi == 0), 1e-15, 0)
@@ -25,7 +36,32 @@ def integrated_transform(w: Array, t: Real, start: Real, inflow: Real, decay: Re
     rate = jnp.where(aligned, 2 * w, decay - root) * reciprocal(jnp.where(aligned, decay + root, xi**2))
     rate, duration = stored((rate, t * exprel(-root * t)))
     z = 0.5 * xi**2 * rate * duration
-    return start * w * duration * reciprocal(1 + z) + inflow * rate * (t - duration * logrel(z))
+    return w * duration * reciprocal(1 + z), rate * (t - duration * logrel(z))
+
+
+class Wait(NamedTuple):
+    """Before the integral begins, y runs for this `time`, with a real `decay` of its own."""
+
+    time: Real
+    decay: Real
+
+    def duration(self) -> Array:
+        """∫exp(−decay·s) ds over the wait."""
+        return self.time * exprel(jnp.asarray(-self.decay * self.time))
+
+
+def later_transform(w: Array, t: Real, start: Real, inflow: Real, decay: Real, xi: Real, wait: Wait) -> Array:
+    """`integrated_transform` over the time `t` that follows a wait, at whose end y is noncentral χ²."""
+    slope, per_inflow = stored(_coefficients(w, t, decay, xi))
+    z = -0.5 * xi**2 * wait.duration() * slope
+    from_start = start * jnp.exp(-wait.decay * wait.time) * reciprocal(1 + z)
+    return slope * (from_start + inflow * wait.duration() * logrel(z)) + inflow * per_inflow
+
+
+def is_finite_later(w: Array, t: Real, decay: Real, xi: Real, wait: Wait) -> Array:
+    """Whether `later_transform` is finite at a real `w`."""
+    slope = _coefficients(w + 0j, t, decay + 0j, xi)[0].real
+    return is_finite(w, t, decay, xi) & (0.5 * xi**2 * wait.duration() * slope < 1)
 
 
 def is_finite(w: Array, t: Real, decay: Real, xi: Real) -> Array:
@@ -44,8 +80,9 @@ def finite_interval(finite: Callable[[Array], Array], t: Real) -> tuple[Array, A
         return jnp.where(upper, 1 + jnp.exp(log_distance), -jnp.exp(log_distance))
 
     def halve(step: Array, inside: Array) -> Array:
-        trial = inside + 28 * 0.5**step
+        trial = inside + _LOG_SPAN / 2 * 0.5**step
         return jnp.where(finite(point(trial)), trial, inside)
 
-    ends = point(jax.lax.fori_loop(0, 24, halve, jnp.full((2, *jnp.shape(t)), -35.0, float)))
+    nearest = jnp.full((2, *jnp.shape(t)), _LOG_NEAREST, float)
+    ends = point(jax.lax.fori_loop(0, _HALVINGS, halve, varying_as(nearest, finite(point(nearest)))))
     return ends[0], ends[1]

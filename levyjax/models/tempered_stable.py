@@ -1,6 +1,7 @@
 """Tempered stable processes: Lévy density c·exp(−rate·|x|)/|x|^(1+Y) on each side of zero."""
 
 import math
+from collections.abc import Iterator
 from typing import Self
 
 import equinox as eqx
@@ -9,9 +10,10 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval
+from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval, Rule
 from levyjax.models.capabilities import HasCuts
-from levyjax.models.levy import AnalyticLevyModel
+from levyjax.models.hints import SIMPLE
+from levyjax.models.levy import LevyModel
 from levyjax.numerics.elementary import box_cox, exp, exprel, log1p
 from levyjax.numerics.fusion import stored
 from levyjax.pytrees import Real, real
@@ -20,10 +22,11 @@ from levyjax.pytrees import Real, real
 _NEAR_ONE = 0.6
 
 
-class _TemperedStable(AnalyticLevyModel, HasCuts):
+class _TemperedStable(LevyModel, HasCuts):
     G: eqx.AbstractVar[Real]
     M: eqx.AbstractVar[Real]
     Y: eqx.AbstractVar[Real]
+    contour_hints = SIMPLE
 
     def _activities(self) -> tuple[Real, Real]:
         """c_up and c_down."""
@@ -36,8 +39,10 @@ class _TemperedStable(AnalyticLevyModel, HasCuts):
         return pole, jnp.exp(gammaln(1 + pole - self.Y)) / jnp.where(near_one, self.Y, -1.0)
 
     def reduced_exponent(self, u: Array) -> Array:
-        pole, residue = self._pole()
+        return self._without_drift(u)
 
+    def _without_drift(self, u: Array) -> Array:
+        pole, residue = self._pole()
         c_up, c_down = self._activities()
         # Both sides go through one loop, which halves the code to compile.
         up = np.array([True, False]).reshape(2, *[1] * jnp.ndim(u))
@@ -55,7 +60,7 @@ class _TemperedStable(AnalyticLevyModel, HasCuts):
         up, down = (box_cox(gap, jnp.log(rate)) for rate in (self.M, self.G))
         # Unequal activities have an infinite drift at Y = 1, which the limit leaves out.
         lopsided = jnp.where(gap == 0, 0.0, (c_down - c_up) / jnp.where(gap == 0, 1.0, gap))
-        return self.reduced_exponent(u) + 1j * u * (pole * residue * (c_down * down - c_up * up + lopsided))
+        return self._without_drift(u) + 1j * u * (pole * residue * (c_down * down - c_up * up + lopsided))
 
     def moment_bounds(self) -> tuple[Real, Real]:
         return -self.G, self.M
@@ -71,6 +76,9 @@ class _TemperedStable(AnalyticLevyModel, HasCuts):
             return (activity * residue * rate**self.Y) * exp(pole * log) * log * exprel((self.Y - pole) * log)
 
         return side(c_up, self.M, up) + side(c_down, self.G, down)
+
+    def self_decomposability_rules(self) -> Iterator[Rule]:
+        yield Rule("Y", self.Y, self.Y >= 0, "be >= 0")
 
     def forward_constraints(self) -> dict[str, Interval]:
         return {"M": Interval(1.0)}

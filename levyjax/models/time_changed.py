@@ -1,85 +1,39 @@
 """Lévy models that run on a random clock."""
 
-import abc
-from collections.abc import Iterator
-from typing import Self
+from collections.abc import Callable, Iterator
+from typing import Self, cast
 
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval, Rule
-from levyjax.models.base import MartingaleModel, Model
+from levyjax.checks import Rule
+from levyjax.models.base import MartingaleModel
+from levyjax.models.capabilities import (
+    HasForwardLaw,
+    HasVarianceFactor,
+    OnClock,
+    ShotNoise,
+    SquareRoot,
+    offers,
+)
+from levyjax.models.clocks import CIRClock as CIRClock
+from levyjax.models.clocks import Clock, HasActivity, HasLaterTransform, HasSquareRootRate
+from levyjax.models.clocks import GammaOUClock as GammaOUClock
+from levyjax.models.hints import Hints
 from levyjax.models.levy import LevyModel, require_levy
 from levyjax.models.normal_tempered_stable import NIG
-from levyjax.models.square_root import finite_interval, integrated_transform, is_finite
-from levyjax.numerics.elementary import exprel, log1p, logrel, reciprocal
-from levyjax.pytrees import Real, real
+from levyjax.models.square_root import finite_interval
+from levyjax.pytrees import Real
+
+# What each of the model's capabilities asks of its clock.
+_NEEDS: dict[type, type] = {
+    HasForwardLaw: HasLaterTransform,
+    HasVarianceFactor: HasSquareRootRate,
+    OnClock: HasActivity,
+}
 
 
-class Clock(Model):
-    """Business time τ_t = ∫y ds, for a positive rate of activity y that starts at `y0`."""
-
-    # Scaling the clock only scales the Lévy model's activity, so a fit cannot tell the two apart.
-    held_parameters = ("y0",)
-
-    @abc.abstractmethod
-    def log_transform(self, w: Array, t: Real) -> Array:
-        """log E exp(w·τ_t) for complex `w`."""
-
-    @abc.abstractmethod
-    def is_finite(self, w: Array, t: Real) -> Array:
-        """Whether E exp(w·τ_t) is finite, for real `w`."""
-
-
-class CIRClock(Clock):
-    """A clock whose rate follows dy = kappa·(theta − y) dt + xi·√y dW from `y0`."""
-
-    kappa: Real = real()
-    theta: Real = real()
-    xi: Real = real()
-    y0: Real = real(default=1.0)
-
-    def log_transform(self, w: Array, t: Real) -> Array:
-        return integrated_transform(w, t, self.y0, self.kappa * self.theta, self.kappa, self.xi)
-
-    def is_finite(self, w: Array, t: Real) -> Array:
-        return is_finite(w, t, self.kappa, self.xi)
-
-    def constraints(self) -> dict[str, Interval]:
-        return dict.fromkeys(("kappa", "theta", "xi", "y0"), NON_NEGATIVE)
-
-
-class GammaOUClock(Clock):
-    """A clock whose rate decays at `speed` from `y0`, and jumps up by exponential amounts of mean 1/`rate`.
-
-    Jumps come at intensity speed·shape, so the rate settles to a gamma law of this `shape` and `rate`.
-    """
-
-    speed: Real = real()
-    shape: Real = real()
-    rate: Real = real()
-    y0: Real = real(default=1.0)
-
-    def log_transform(self, w: Array, t: Real) -> Array:
-        duration, growth = self._duration(t), jnp.expm1(jnp.minimum(self.speed * t, 40))
-        # The closed form divides by a gap that can vanish. Near there it is regrouped about the limit.
-        gap = 1 - w / (self.speed * self.rate)
-        near = jnp.abs(gap * growth) < 0.5
-        far = (self.speed * t + log1p(-w * duration / self.rate)) * reciprocal(jnp.where(near, 1, gap))
-        integral = jnp.where(near, growth * logrel(jnp.where(near, gap * growth, 0)), far)
-        return self.y0 * w * duration + self.shape * (integral - self.speed * t)
-
-    def is_finite(self, w: Array, t: Real) -> Array:
-        return w * self._duration(t) < self.rate
-
-    def constraints(self) -> dict[str, Interval]:
-        return {"speed": POSITIVE, "shape": NON_NEGATIVE, "rate": POSITIVE, "y0": NON_NEGATIVE}
-
-    def _duration(self, t: Real) -> Array:
-        return t * exprel(jnp.asarray(-self.speed * t))
-
-
-class TimeChanged(MartingaleModel):
+class TimeChanged(MartingaleModel, HasForwardLaw, HasVarianceFactor, OnClock):
     """A Lévy `model` run on an independent `clock` (Carr, Geman, Madan and Yor, 2003).
 
     The drift correction runs on the clock too, so that the discounted price is a martingale:
@@ -92,25 +46,49 @@ class TimeChanged(MartingaleModel):
 
     model: LevyModel
     clock: Clock
+    contour_hints = Hints(clocked=True)
 
     def log_characteristic(self, u: Array, t: Real) -> Array:
-        return self.clock.log_transform(self.model.log_return_characteristic(u, 1.0), t)
+        return self.clock.log_transform(self.scaled_exponent(u), t)
 
     def moment_bounds_at(self, t: Real) -> tuple[Real, Real]:
+        return self._bounds(lambda w: self.clock.is_finite(w, t), t)
+
+    def provides(self, capability: type) -> bool:
+        return (capability not in _NEEDS or offers(self.clock, _NEEDS[capability])) and super().provides(
+            capability
+        )
+
+    def log_forward_characteristic(self, u: Array, start: Real, end: Real, in_shares: bool = False) -> Array:
+        # Given the clock the price is a martingale, so weighting by it leaves the clock's law as it is.
+        return cast(HasLaterTransform, self.clock).log_later_transform(self.scaled_exponent(u), start, end)
+
+    def forward_moment_bounds(self, start: Real, end: Real, in_shares: bool = False) -> tuple[Real, Real]:
+        clock = cast(HasLaterTransform, self.clock)
+        return self._bounds(lambda w: clock.is_finite_later(w, start, end), end - start)
+
+    def factor(self) -> SquareRoot:
+        return cast(HasSquareRootRate, self.clock).activity()
+
+    def activity(self) -> SquareRoot | ShotNoise:
+        return cast(HasActivity, self.clock).activity()
+
+    def clocked_exponent(self, u: Array) -> Array:
+        return self.scaled_exponent(u)
+
+    def scaled_exponent(self, u: Array) -> Array:
+        return self.model.log_return_characteristic(u, 1.0)
+
+    def steady_exponent(self, u: Array) -> Array:
+        return jnp.zeros_like(u + 0j)
+
+    def _bounds(self, finite_on_clock: Callable[[Array], Array], t: Real) -> tuple[Real, Real]:
         lower, upper = self.model.moment_bounds()
 
         def finite(a: Array) -> Array:
-            exponent = self.model.log_return_characteristic(-1j * a, 1.0).real
-            return (lower < a) & (a < upper) & self.clock.is_finite(exponent, t)
+            return (lower < a) & (a < upper) & finite_on_clock(self.scaled_exponent(-1j * a).real)
 
         return finite_interval(finite, t)
-
-    def cone(self) -> Real:
-        # The clock's transform is singular where the exponent is large and positive, as it can be past π/4.
-        return jnp.minimum(self.model.cone(), 0.76 / self.model.difficulty())
-
-    def difficulty(self) -> int:
-        return self.model.difficulty() + 1
 
     def rules(self) -> Iterator[Rule]:
         require_levy("model", self.model)

@@ -11,6 +11,7 @@ from jax import Array
 
 from levyjax.checks import FINITE, NON_NEGATIVE, Interval, Rule, enforce, is_concrete
 from levyjax.models.base import Model
+from levyjax.models.capabilities import HasFactors
 from levyjax.models.diffusions import BlackScholes
 from levyjax.models.levy import LevyModel, require_levy
 from levyjax.pytrees import Real, as_real, real
@@ -48,7 +49,7 @@ class JointReturns(NamedTuple):
         return jnp.where(self.model.has_moment(a1, a2) & ~jnp.isnan(value), value, jnp.inf)
 
 
-class FactorModel(TwoAssetModel):
+class FactorModel(TwoAssetModel, HasFactors):
     """Two assets with log prices X_j = own_j + loadings[j]·common, each corrected for drift.
 
     `first`, `second` and `common` are independent Lévy models, so that before the correction
@@ -94,19 +95,25 @@ class FactorModel(TwoAssetModel):
         return cls(BlackScholes(0.0), second, common, [sigma1, rho * sigma2])
 
     def joint_exponent(self, u1: Array, u2: Array) -> Array:
-        first, second, common = (factor.reduced_exponent(u) for factor, u in self._exposures(u1, u2))
+        first, second, common = (factor.reduced_exponent(u) for factor, u in self._arguments(u1, u2))
         return first + second + common
+
+    def factors(self) -> tuple[LevyModel, ...]:
+        return self.first, self.second, self.common
+
+    def exposures(self) -> Array:
+        return jnp.column_stack([jnp.eye(2), self.loadings])
 
     def has_moment(self, a1: Real, a2: Real) -> Array:
         finite = jnp.asarray(True)
-        for factor, order in self._exposures(a1, a2):
+        for factor, order in self._arguments(a1, a2):
             lower, upper = factor.moment_bounds()
             finite &= ((lower < order) & (order < upper)) | (order == 0)
         return finite
 
     def rules(self) -> Iterator[Rule]:
         for name in ("first", "second", "common"):
-            require_levy(name, factor := getattr(self, name))
+            require_levy(name, factor := getattr(self, name), sets_forward=True)
             yield from factor.rules()
         if np.shape(self.loadings)[-1:] != (2,):
             raise ValueError(f"loadings must be two numbers, but has shape {np.shape(self.loadings)}")
@@ -126,7 +133,7 @@ class FactorModel(TwoAssetModel):
         demand = f"lie inside the common factor's moment bounds{bounds} for the asset's forward to be finite"
         yield Rule("loadings", self.loadings, finite, demand)
 
-    def _exposures(self, first: Real, second: Real) -> list[tuple[LevyModel, Real]]:
+    def _arguments(self, first: Real, second: Real) -> list[tuple[LevyModel, Real]]:
         """Each factor, with its coefficient in first·X_1 + second·X_2."""
         shared = self.loadings[0] * first + self.loadings[1] * second
         return [(self.first, first), (self.second, second), (self.common, shared)]

@@ -6,6 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from levyjax.numerics.sharding import varying_as
+
 Arrays = TypeVar("Arrays")
 
 
@@ -21,4 +23,4 @@ def stored(arrays: Arrays) -> Arrays:
         always = lax.optimization_barrier(jnp.asarray(True))
         return lax.cond(always, lambda first, _: first, lambda _, second: second, arrays, arrays)
 
-    return lax.platform_dependent(arrays, cpu=branch, default=lax.optimization_barrier)
+    return lax.platform_dependent(varying_as(arrays, arrays), cpu=branch, default=lax.optimization_barrier)

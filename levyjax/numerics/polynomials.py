@@ -26,6 +26,8 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import Chebyshev, Polynomial
 
+from levyjax.numerics.sharding import varying_as
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _MANTISSA_BITS, _BIAS = 52, 1023
@@ -66,7 +68,7 @@ def _on_cpus(elsewhere: Callable[..., Any]) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         @functools.wraps(function)
         def either(*args: Array) -> Any:
-            return lax.platform_dependent(*args, cpu=function, default=elsewhere)
+            return lax.platform_dependent(*varying_as(args, args), cpu=function, default=elsewhere)
 
         return cast(Function, jax.jit(either, inline=True))
 

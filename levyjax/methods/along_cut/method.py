@@ -17,7 +17,7 @@ from levyjax.market import Feature
 from levyjax.methods.along_cut import paths
 from levyjax.methods.along_cut.terms import Sizes, Terms, along_cut, around_branch_point, integrate
 from levyjax.methods.base import Estimate, Method
-from levyjax.models.capabilities import HasCuts
+from levyjax.models.capabilities import HasCuts, offers
 from levyjax.numerics.chunks import in_chunks
 from levyjax.numerics.fusion import stored
 from levyjax.precision import epsilon
@@ -59,10 +59,10 @@ class AlongCut(Method):
         yield Interval(0.0, 1.0).rule("tolerance", self.tolerance)
 
     def supports(self, model: Any, contract: Any) -> bool:
-        return isinstance(model, HasCuts) and isinstance(contract, European)
+        return offers(model, HasCuts) and isinstance(contract, European)
 
     def honours(self, model: Any, contract: Any) -> Feature:
-        return Feature.CURVES | Feature.ESCROW
+        return Feature.CURVES | Feature.ESCROW | Feature.OWN_FORWARD
 
     def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterator[Rule]:
         order = model.cut_order()
@@ -70,7 +70,7 @@ class AlongCut(Method):
 
     def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
         tolerance = min(max(self.tolerance, 8 * epsilon()), 1e-2)
-        forward = market.forward(contract.maturity)
+        forward = model.forward(market, contract.maturity)
         live = (contract.maturity > 0) & (contract.strike > 0)
         t = jnp.where(contract.maturity > 0, contract.maturity, 1.0)
         k = jnp.log(jnp.where(live, contract.strike / forward, 1.0))

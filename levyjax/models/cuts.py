@@ -1,0 +1,3 @@
+"""`HasCuts`, at the place from which programs import it."""
+
+from levyjax.models.capabilities import HasCuts as HasCuts
