@@ -5,10 +5,11 @@ import numpy as np
 from jax import Array
 
 from levyjax.checks import FINITE, POSITIVE, Rule, all_hold, common_shape, enforce
-from levyjax.methods.sinh.inversion import invert
+from levyjax.methods.sinh.inversion import Plan, invert
 from levyjax.methods.sinh.law import Law
 from levyjax.methods.sinh.sums import Integral
 from levyjax.models.base import FourierModel
+from levyjax.models.capabilities import offers
 from levyjax.precision import epsilon
 from levyjax.pytrees import Real, as_real, compiled
 
@@ -39,7 +40,7 @@ def _rules(model: FourierModel, x: Real, t: Real) -> list[Rule]:
 
 
 def _checked(model: FourierModel, x: Real, t: Real) -> tuple[Real, Real]:
-    if not isinstance(model, FourierModel):
+    if not offers(model, FourierModel):
         raise TypeError(f"model must have a characteristic function, but is {model!r:.60}")
     x, t = as_real(x, "x"), as_real(t, "t")
     common_shape({"x": x, "t": t})
@@ -55,7 +56,7 @@ def _inverted(model: FourierModel, x: Array, t: Array, poles: tuple[float, ...])
         & (t > 0)
     )
     x, t = jnp.where(valid, -x, 0.0), jnp.where(t > 0, t, 1.0)
-    integral = invert(Law(model, of_returns=False), poles, x, t, per_strike=True, nodes=None)
+    integral = invert(Law(model, of_returns=False), poles, x, t, Plan(per_strike=True, nodes=None))
     converged = integral.error <= epsilon() ** 0.4 * (jnp.abs(integral.value) + 1e-2)
     return integral._replace(value=jnp.where(valid & converged, integral.value, jnp.nan))
 

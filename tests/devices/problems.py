@@ -15,6 +15,7 @@ DRIVEN = lj.LevyDriven(MODEL, lambda t, x: jnp.tanh(4.6 - x))
 PROBLEMS = [
     (lj.Sinh(), MODEL, lj.European(STRIKES, 1), MARKET),
     (lj.Sinh(per_strike=True), HESTON, lj.Digital(100, 1), MARKET),
+    (lj.Sinh(), lj.Piecewise([lj.Merton(0, 1, -0.2, 0), MODEL], [0.5, 1]), lj.European(STRIKES, 1), MARKET),
     (lj.CarrMadan(), MODEL, lj.European(STRIKES, 1), MARKET),
     (lj.AlongCut(), MODEL, lj.European(STRIKES, 1), MARKET),
     (lj.HurdZhou(), PAIR, lj.Spread(4, 1), (MARKET, MARKET)),

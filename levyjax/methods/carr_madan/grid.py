@@ -1,6 +1,6 @@
 """The choice of damping, frequencies and strikes for each maturity."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -8,14 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax.methods.carr_madan.settings import Settings
 from levyjax.methods.carr_madan.tails import Tails
 from levyjax.models.base import FourierModel
 from levyjax.numerics import spline
 from levyjax.numerics.fusion import stored
 from levyjax.precision import epsilon
-
-if TYPE_CHECKING:
-    from levyjax.methods.carr_madan.method import CarrMadan
 
 # A put, a covered call and a call: each is midway between the poles or half a unit beyond them.
 _DAMPINGS = np.array([-1.5, -0.5, 0.5])
@@ -37,31 +35,34 @@ def tolerance() -> float:
     return max(1e-12, epsilon())
 
 
-def plan(method: "CarrMadan", model: FourierModel, t: Array) -> tuple[Tails, Grid]:
+def plan(settings: Settings, model: FourierModel, t: Array) -> tuple[Tails, Grid]:
     """The grid for each maturity. The price does not depend on it, so it has no derivatives."""
-    method, model, t = jax.tree.map(_held, (method, model, t))
+    settings, model, t = jax.tree.map(_held, (settings, model, t))
     tails = stored(Tails.of(model, t))
-    damping = _best_damping(model, t, tails) if method.damping is None else method.damping
+    damping = _best_damping(model, t, tails) if settings.damping is None else settings.damping
     damping = jnp.broadcast_to(damping, t.shape)
     first, last = tails.support(damping, tolerance())
     # A very short period would make the first term, and so the rounding, large.
     shortest = 4 * epsilon() ** 0.25
     first, last = jnp.minimum(first, -shortest), jnp.maximum(last, shortest)
     # Simpson's rule mixes in the trapezoid rule on every second node, and aliases as that does.
-    stride = 2 if method.weights == "simpson" else 1
-    spacing = 2 * np.pi / (stride * (last - first)) if method.spacing is None else method.spacing
+    stride = 2 if settings.weights == "simpson" else 1
+    spacing = 2 * np.pi / (stride * (last - first)) if settings.spacing is None else settings.spacing
     spacing = jnp.broadcast_to(spacing, t.shape)
     period = 2 * np.pi / (stride * spacing)
 
-    if method.strike_spacing is None:
-        step = 2 * np.pi / (method.size * spacing)
-        centred = method.is_textbook or method.weights == "simpson"
-        below = method.size // 2 if centred else jnp.round(method.size * first / (first - last))
-        first, last = -below * step, (method.size - 1 - below) * step
+    if settings.strike_spacing is None:
+        step = 2 * np.pi / (settings.size * spacing)
+        centred = settings.is_textbook or settings.weights == "simpson"
+        below = settings.size // 2 if centred else jnp.round(settings.size * first / (first - last))
+        first, last = -below * step, (settings.size - 1 - below) * step
     else:
-        step = jnp.broadcast_to(method.strike_spacing, t.shape)
+        step = jnp.broadcast_to(settings.strike_spacing, t.shape)
         # These strikes do not wrap around, so the spline stops short of the ends.
-        first, last = -(method.size // 2 - spline.REACH) * step, (method.size // 2 - spline.REACH - 1) * step
+        first, last = (
+            -(settings.size // 2 - spline.REACH) * step,
+            (settings.size // 2 - spline.REACH - 1) * step,
+        )
     return tails, stored(Grid(damping, spacing, step, period, first, last))
 
 

@@ -2,30 +2,35 @@
 
 import functools
 from collections.abc import Iterator
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.checks import FINITE, POSITIVE, Rule, enforce, is_concrete
+from levyjax.checks import Rule, enforce, is_concrete
 from levyjax.contracts.european import European
 from levyjax.market import Feature, Market
 from levyjax.methods.base import Estimate, Method
+from levyjax.methods.bounds import within_bounds
 from levyjax.methods.carr_madan.grid import plan, tolerance
+from levyjax.methods.carr_madan.settings import Settings
 from levyjax.methods.carr_madan.transform import calls_on, images
 from levyjax.models.base import FourierModel
+from levyjax.models.capabilities import offers
 from levyjax.numerics import spline
 from levyjax.numerics.chunks import in_chunks
 from levyjax.precision import epsilon
-from levyjax.pytrees import Real, compiled, real
+from levyjax.pytrees import Real, compiled
 
 _NODES_AT_ONCE = 2**20
+# An error under this power of the precision, a basis point in 64 bits, never makes a price NaN. The
+# estimate is a bound, which next to a spike in the density is far above the error.
+_NEGLIGIBLE = 0.25
 
 
-class CarrMadan(Method):
+class CarrMadan(Settings, Method):
     """European options by one FFT for each maturity (Carr and Madan, 1999).
 
     With k = log(strike/forward), φ the characteristic function of log(S/forward) and α the damping,
@@ -45,33 +50,13 @@ class CarrMadan(Method):
     3.6628 3.6601
     """
 
-    damping: Real = real(default=None)
-    size: int = eqx.field(default=4096, static=True)
-    spacing: Real = real(default=None)
-    strike_spacing: Real = real(default=None)
-    weights: Literal["trapezoid", "simpson"] = eqx.field(default="trapezoid", static=True)
     preference: ClassVar[int] = 20
 
-    def rules(self) -> Iterator[Rule]:
-        whole = isinstance(self.size, int | np.integer)
-        yield Rule("size", self.size, whole and 16 <= self.size <= 2**24, "be an integer from 16 to 2**24")
-        yield Rule(
-            "weights", self.weights, self.weights in ("trapezoid", "simpson"), "be trapezoid or simpson"
-        )
-        for name, domain in (("damping", FINITE), ("spacing", POSITIVE), ("strike_spacing", POSITIVE)):
-            if (value := getattr(self, name)) is not None:
-                if np.ndim(value):
-                    raise ValueError(f"{name} must be a scalar, but has shape {np.shape(value)}")
-                yield domain.rule(name, value)
-        if self.damping is not None:
-            off_poles = (self.damping != 0) & (self.damping != -1)
-            yield Rule("damping", self.damping, off_poles, "not be 0 or -1, the poles of the transform")
-
     def supports(self, model: Any, contract: Any) -> bool:
-        return isinstance(model, FourierModel) and isinstance(contract, European)
+        return offers(model, FourierModel) and isinstance(contract, European)
 
     def honours(self, model: Any, contract: Any) -> Feature:
-        return Feature.CURVES | Feature.ESCROW
+        return Feature.CURVES | Feature.ESCROW | Feature.OWN_FORWARD | Feature.OWN_LAW
 
     def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterator[Rule]:
         if self.damping is None:
@@ -109,18 +94,14 @@ class CarrMadan(Method):
         payoff = jnp.where(contract.call, gain, -gain)
         floor = jnp.where(payoff > 0, payoff, 0.0)
         price = jnp.where(covered, forward * call - jnp.where(contract.call, 0.0, gain), floor)
-        if not self.is_textbook:
-            price += jax.lax.stop_gradient(jnp.maximum(floor - price, 0))
         lost = ~covered & (error > tolerance() ** 0.5 * jnp.maximum(1, jnp.exp(k)))
         rounding = (4 * epsilon() + tolerance() / 10) * (forward + contract.strike)
         error = forward * error + rounding
+        if not self.is_textbook:
+            negligible = epsilon() ** _NEGLIGIBLE * (forward + contract.strike)
+            price, error = within_bounds(Estimate(price, error), floor, jnp.inf, negligible)
         discount = market.discount(contract.maturity) * jnp.where(lost, jnp.nan, 1.0)
         return Estimate(discount * price, discount * error)
-
-    @property
-    def is_textbook(self) -> bool:
-        """Whether the caller has fixed the sum, which is then taken as it stands."""
-        return self.damping is not None and self.spacing is not None
 
     def _on_grids(self, model: FourierModel, t: Array, k: Array) -> tuple[Array, Array, Array]:
         """Calls, errors, and where the grid covers the strike. Elsewhere the error bounds the time value."""

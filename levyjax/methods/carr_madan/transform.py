@@ -1,13 +1,12 @@
 """The damped transform, its FFT and its errors."""
 
-from typing import TYPE_CHECKING
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import erfc
 
 from levyjax.methods.carr_madan.grid import Grid
+from levyjax.methods.carr_madan.settings import Settings
 from levyjax.methods.carr_madan.tails import Tails
 from levyjax.models.base import FourierModel
 from levyjax.numerics import spline
@@ -16,21 +15,20 @@ from levyjax.numerics.elementary import exp
 from levyjax.numerics.fusion import stored
 from levyjax.precision import epsilon
 
-if TYPE_CHECKING:
-    from levyjax.methods.carr_madan.method import CarrMadan
 
-
-def calls_on(method: "CarrMadan", model: FourierModel, t: Array, grid: Grid, k: Array) -> tuple[Array, Array]:
+def calls_on(settings: Settings, model: FourierModel, t: Array, grid: Grid, k: Array) -> tuple[Array, Array]:
     """Calls per unit of forward, and their errors from truncation, interpolation and rounding."""
     damping, spacing, step = (x[..., None] for x in (grid.damping, grid.spacing, grid.strike_spacing))
-    v = spacing * np.arange(method.size)
+    v = spacing * np.arange(settings.size)
     log_characteristic = stored(model.log_return_characteristic(v - 1j * (damping + 1), t[..., None]))
     transform = exp(log_characteristic) / ((damping + 1j * v) * (damping + 1 + 1j * v))
-    terms = transform * (spacing / np.pi * _rule(method))
+    terms = transform * (spacing / np.pi * _rule(settings))
     # A sharp end would ring at every strike. A smooth one errs only next to a spike in the density.
-    taper = 1.0 if method.is_textbook else erfc((jnp.arange(method.size) / method.size - 0.7) / 0.07) / 2
-    if method.strike_spacing is None:
-        angle = 2 * np.pi / method.size * jnp.arange(method.size)
+    taper = (
+        1.0 if settings.is_textbook else erfc((jnp.arange(settings.size) / settings.size - 0.7) / 0.07) / 2
+    )
+    if settings.strike_spacing is None:
+        angle = 2 * np.pi / settings.size * jnp.arange(settings.size)
         sums = jnp.fft.fft(terms * taper * spline.prefilter(angle))
     else:
         angle = v * step
@@ -42,23 +40,23 @@ def calls_on(method: "CarrMadan", model: FourierModel, t: Array, grid: Grid, k: 
     rounding = epsilon() * (16 + 4 * jnp.abs(log_characteristic) + v * grid.period[..., None])
     misfit = jnp.sum(height * (1 - taper + taper * spline.interpolation_error(angle) + rounding), axis=-1)
     # Beyond the last frequency the terms fall at least as fast as 1/v².
-    tail = method.size * height[..., -(method.size // 8) :].max(axis=-1)
+    tail = settings.size * height[..., -(settings.size // 8) :].max(axis=-1)
     error = undamped * (misfit + tail)
 
     residues = jnp.where(grid.damping < 0, 1.0, 0.0) - jnp.where(grid.damping < -1, jnp.exp(k), 0.0)
     aliased = _aliased_residues(grid.damping, grid.period, k)
-    if method.weights == "simpson":
+    if settings.weights == "simpson":
         aliased = (4 * _aliased_residues(grid.damping, 2 * grid.period, k) - aliased) / 3
-    if method.is_textbook:
+    if settings.is_textbook:
         return calls + residues, error + jnp.abs(aliased - residues)
     return calls + aliased, error
 
 
-def _rule(method: "CarrMadan") -> np.ndarray:
+def _rule(settings: Settings) -> np.ndarray:
     """The quadrature weights, in units of the spacing."""
-    if method.weights == "simpson":
-        return np.append(1, np.resize([4, 2], method.size - 1)) / 3
-    return np.concatenate([[0.5], np.ones(method.size - 2), [0.5]])
+    if settings.weights == "simpson":
+        return np.append(1, np.resize([4, 2], settings.size - 1)) / 3
+    return np.concatenate([[0.5], np.ones(settings.size - 2), [0.5]])
 
 
 def images(tails: Tails, grid: Grid, k: Array) -> Array:

@@ -13,10 +13,20 @@ from levyjax.checks import Rule
 from levyjax.contracts.spread import Spread
 from levyjax.market import Feature
 from levyjax.methods.base import Estimate, Method
+from levyjax.methods.bounds import within_bounds
 from levyjax.methods.hurd_zhou.lattice import Lattice, Legs, smallest_strike
-from levyjax.methods.hurd_zhou.sums import TILE, near_zero_strike, only_if, over_plane
+from levyjax.methods.hurd_zhou.sums import TILE, near_zero_strike, over_plane
 from levyjax.models.two_asset import TwoAssetModel
+from levyjax.numerics.branches import only_if
+from levyjax.numerics.sharding import varying_as
 from levyjax.precision import epsilon
+
+_LARGEST_SIZE = 2**16
+# Each refinement has this many times the nodes along each line. The last may take seconds a maturity.
+_FINER, _FINEST = 4, 2**15
+# Errors as powers of the precision, which in 64 bits are 1e-8 and 1e-4 of the two spots. From the first on
+# an answer is poor, and from the second it may have no digits. The estimate is far above the error.
+_POOR, _NEGLIGIBLE = 0.5, 0.25
 
 
 class HurdZhou(Method):
@@ -39,14 +49,24 @@ class HurdZhou(Method):
     preference: ClassVar[int] = 40
 
     def rules(self) -> Iterator[Rule]:
-        valid = isinstance(self.size, int | np.integer) and 0 < self.size <= 2**16 and self.size % TILE == 0
-        yield Rule("size", self.size, valid, f"be a multiple of {TILE}, up to 65536")
+        valid = (
+            isinstance(self.size, int | np.integer)
+            and 0 < self.size <= _LARGEST_SIZE
+            and self.size % TILE == 0
+        )
+        yield Rule("size", self.size, valid, f"be a multiple of {TILE}, up to {_LARGEST_SIZE}")
 
     def supports(self, model: Any, contract: Any) -> bool:
         return isinstance(model, TwoAssetModel) and isinstance(contract, Spread)
 
     def honours(self, model: Any, contract: Any) -> Feature:
         return Feature.CURVES | Feature.ESCROW
+
+    def poor(self, estimate: Estimate, model: Any, contract: Any, market: Any) -> Array:
+        return ~(estimate.error <= epsilon() ** _POOR * (market[0].spot + market[1].spot))
+
+    def refined(self, model: Any, contract: Any, market: Any) -> "HurdZhou | None":
+        return HurdZhou(min(_FINER * self.size, _FINEST)) if self.size < _FINEST else None
 
     def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
         first, second = (asset.forward(contract.maturity) for asset in market)
@@ -66,7 +86,7 @@ class HurdZhou(Method):
 
             return only_if(here, fill, estimate), None
 
-        blank = Estimate(jnp.zeros(gain.shape), jnp.zeros(gain.shape))
+        blank = varying_as(Estimate(jnp.zeros(gain.shape), jnp.zeros(gain.shape)), model, gain)
         (price, error), _ = jax.lax.scan(add_side, blank, jnp.array([False, True]))
         # With the assets swapped, what was priced is the put.
         payoff = jnp.where(contract.call, gain, -gain)
@@ -74,8 +94,10 @@ class HurdZhou(Method):
 
         floor = jnp.where(payoff > 0, payoff, 0.0)
         settled = contract.maturity == 0
-        price = jnp.where(settled, floor, price + jax.lax.stop_gradient(jnp.maximum(floor - price, 0)))
-        error = jnp.where(settled, 0.0, error) + 4 * epsilon() * (first + second + jnp.abs(contract.strike))
+        scale = first + second + jnp.abs(contract.strike)
+        error = jnp.where(settled, 0.0, error) + 4 * epsilon() * scale
+        found = Estimate(jnp.where(settled, floor, price), error)
+        price, error = within_bounds(found, floor, jnp.inf, epsilon() ** _NEGLIGIBLE * scale)
         discount = market[0].discount(contract.maturity)
         return Estimate(*jnp.broadcast_arrays(discount * price, discount * error))
 

@@ -1,21 +1,19 @@
 """The trapezoid sums: over the plane for a positive strike, and over a line for its two nearest poles."""
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from equinox.internal import unvmap_any
 from jax import Array
 from jax.scipy.special import erfc, loggamma
 
 from levyjax.methods.hurd_zhou.lattice import Lattice, Legs, aliasing_tolerance
+from levyjax.numerics.branches import only_if
 from levyjax.numerics.elementary import exp
 from levyjax.numerics.fusion import stored
+from levyjax.numerics.sharding import varying_as
 from levyjax.precision import epsilon
-
-State = TypeVar("State")
 
 TILE = 32
 _DIAGONALS = np.add.outer(np.arange(TILE), np.arange(TILE))
@@ -31,11 +29,6 @@ class Sums(NamedTuple):
     def error(self) -> Array:
         """What lies beyond the shell is at most a few times the shell, as terms fall at least as 1/b²."""
         return 4 * jnp.abs(jax.lax.stop_gradient(self.shell)) + self.noise
-
-
-def only_if(needed: Array, update: Callable[[State], State], state: State) -> State:
-    """`update(state)` if any entry needs it. Unlike a plain `cond`, this skips the work under `vmap` too."""
-    return jax.lax.cond(unvmap_any(needed.any()), update, lambda same: same, state)
 
 
 def near_zero_strike(legs: Legs, lattice: Lattice, x: Array, size: int) -> tuple[Sums, Sums, Array]:
@@ -65,7 +58,7 @@ def over_plane(legs: Legs, lattice: Lattice, x: Array, k: Array, size: int) -> S
     count = size // TILE
     margin = jnp.minimum(jnp.ceil((3 - np.log(aliasing_tolerance())) / np.pi / lattice.step), size // 4)
     floor = 1e-3 * aliasing_tolerance()
-    nothing = jnp.zeros(legs.t.shape, bool)
+    nothing = varying_as(jnp.zeros(legs.t.shape, bool), legs, x, k)
 
     def nodes(real_part: Array, first: Array, length: int = TILE) -> Array:
         return real_part[..., None] + 1j * lattice.step[..., None] * (first[..., None] + np.arange(length))
@@ -110,7 +103,7 @@ def over_plane(legs: Legs, lattice: Lattice, x: Array, k: Array, size: int) -> S
 
         def add(state: tuple[Sums, Array]) -> tuple[Sums, Array]:
             blank = jnp.zeros((*x.shape, TILE), complex)
-            start = Sums(blank, blank, jnp.zeros(legs.t.shape)), nothing
+            start = varying_as((Sums(blank, blank, jnp.zeros(legs.t.shape)), nothing), nothing)
             places = TILE * jnp.arange(count), reached
             (by_c, _), down = jax.lax.scan(jax.checkpoint(add_tile, prevent_cse=False), start, places)
             waves = exp(-nodes(lattice.c, row - margin) * k[..., None])
@@ -121,6 +114,7 @@ def over_plane(legs: Legs, lattice: Lattice, x: Array, k: Array, size: int) -> S
 
     blank = jnp.zeros(k.shape, complex)
     start = Sums(blank, blank, jnp.zeros(legs.t.shape)), jnp.zeros((count, *legs.t.shape), bool)
+    start = varying_as(start, nothing)
     (sums, _), _ = jax.lax.scan(jax.checkpoint(add_row, prevent_cse=False), start, TILE * jnp.arange(count))
     left_out = TILE**2 * floor + jnp.exp(-np.pi * margin * lattice.step)
     return sums._replace(noise=(sums.noise + left_out) * jnp.exp(-lattice.b * x - lattice.c * k))

@@ -1,20 +1,37 @@
 """European prices by Fourier inversion along a sinh-shaped contour."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from levyjax.checks import Rule
+from levyjax.checks import Rule, is_concrete
 from levyjax.contracts.european import Digital, European
 from levyjax.market import Feature, Market
 from levyjax.methods.base import Estimate, Method
-from levyjax.methods.sinh.inversion import invert
+from levyjax.methods.bounds import within_bounds
+from levyjax.methods.carr_madan.method import CarrMadan
+from levyjax.methods.sinh.inversion import NODES, Plan, invert, representatives_of
+from levyjax.methods.sinh.jump_counts import mended
 from levyjax.methods.sinh.law import Law
 from levyjax.models.base import FourierModel
+from levyjax.models.capabilities import offers
+from levyjax.models.normal_jumps import normal_jumps_of
 from levyjax.precision import epsilon
+from levyjax.schedules import replaced
+
+_MOST_NODES = 2**16
+# Errors as powers of the precision: in 64 bits 1e-12, 4e-10 and 5e-7 of the payoff's scale. From the first
+# on, narrow jumps are counted; from the second an answer is poor; from the third it may have no digits.
+_WORTH_MENDING, _POOR, _NEGLIGIBLE = 0.76, 0.6, 0.4
+# A refinement has this many times the nodes that an option's own contour has by default.
+_FINER = 8
+# The last resort is a long straight line, which suits any law. It takes a tenth of a second a maturity.
+_LONG_LINE, _MOST_LINES = 2**20, 40
 
 
 class Sinh(Method):
@@ -25,7 +42,8 @@ class Sinh(Method):
         exp(−rT) · K/(2πi) · ∫ exp(sx + κ(s)) / (s(s − 1)) ds,
 
     which the trapezoid rule evaluates on a hyperbola bent to where the integrand decays fastest
-    (Boyarchenko and Levendorskii, arXiv:1808.05295). It is tested against 70-digit integrals.
+    (Boyarchenko and Levendorskii, arXiv:1808.05295). Normal jumps of nearly one size are summed over
+    their number instead. It is tested against 70-digit integrals, and Merton's series.
 
     Args:
         per_strike: Give each option its own contour, for nine digits however small the price. By
@@ -39,46 +57,94 @@ class Sinh(Method):
 
     per_strike: bool = eqx.field(static=True, default=False)
     nodes: int | None = eqx.field(static=True, default=None)
+    # What `settled` has found out on the host.
+    _broad_jumps: bool = eqx.field(static=True, default=False, kw_only=True, repr=False)
+    _representatives: Array | None = eqx.field(default=None, kw_only=True, repr=False)
     preference: ClassVar[int] = 10
 
     def rules(self) -> Iterator[Rule]:
         if self.nodes is not None:
-            holds = isinstance(self.nodes, int) and 0 < self.nodes <= 2**16 and self.nodes % 8 == 0
-            yield Rule("nodes", self.nodes, holds, "be a multiple of 8, from 8 to 65536")
+            holds = isinstance(self.nodes, int) and 0 < self.nodes <= _MOST_NODES and self.nodes % 8 == 0
+            yield Rule("nodes", self.nodes, holds, f"be a multiple of 8, from 8 to {_MOST_NODES}")
 
     def supports(self, model: Any, contract: Any) -> bool:
-        return isinstance(model, FourierModel) and isinstance(contract, European | Digital)
+        return offers(model, FourierModel) and isinstance(contract, European | Digital)
 
     def honours(self, model: Any, contract: Any) -> Feature:
-        return Feature.CURVES | Feature.ESCROW
+        return _HONOURED
+
+    def trusted(self, model: Any, contract: Any) -> bool:
+        return model.contour_hints.reliable and self.nodes is None and isinstance(contract, European)
+
+    def settled(self, model: Any, contract: Any, market: Any) -> Self:
+        found: dict[str, Any] = {}
+        if (sources := normal_jumps_of(model)) and all(map(is_concrete, jax.tree.leaves(sources))):
+            found["_broad_jumps"] = not any(jax.tree.map(np.asarray, source).narrow for source in sources)
+        if np.ndim(contract.maturity) == 1 and not self.per_strike and is_concrete(contract.maturity):
+            found["_representatives"] = representatives_of(np.asarray(contract.maturity), model.stationary)
+        return replaced(self, **found) if found else self
+
+    def poor(self, estimate: Estimate, model: Any, contract: Any, market: Any) -> Array:
+        return ~(estimate.error <= epsilon() ** _POOR * (estimate.price + _scale(contract, market.spot)))
+
+    def refined(self, model: Any, contract: Any, market: Any) -> Method | None:
+        finer = min(2 * _FINER * NODES * model.difficulty(), _MOST_NODES)
+        if (self.nodes or 0) < finer:
+            # The jumps have been counted already, if that could help.
+            return Sinh(per_strike=True, nodes=finer, _broad_jumps=True)
+        affordable = np.size(contract.maturity) <= _MOST_LINES and not model.costly
+        return CarrMadan(size=_LONG_LINE) if affordable and isinstance(contract, European) else None
 
     def estimate(self, model: FourierModel, contract: European | Digital, market: Market) -> Estimate:
         t, strike, call = contract.maturity, contract.strike, contract.call
         forward, discount = model.forward(market, t), market.discount(t)
-        x = jnp.log(forward / jnp.where(strike > 0, strike, forward))
-        digital = isinstance(contract, Digital)
-        poles = (0.0,) if digital else (0.0, 1.0)
-        value, error, crossing = invert(Law(model, of_returns=True), poles, x, t, self.per_strike, self.nodes)
+        scale, digital = _scale(contract, forward), isinstance(contract, Digital)
 
-        # With no time left or no strike the payoff is known, and lies on the side given by its sign.
-        known = (t == 0) | (strike == 0)
-        crossing = jnp.where(known, jnp.where(forward > strike, -1.0, 2.0), crossing)
-        value = jnp.where(strike == 0, 0, value - lax.stop_gradient(jnp.where(known, value, 0)))
-        error = jnp.where(known, 0, error)
-        if digital:
-            price = _within(jnp.where(call, value + (crossing < 0), (crossing > 0) - value), 0, 1)
-        else:
-            # Residues at the poles that lie between the contour and the option's own side.
-            in_forward = jnp.where(call, 1.0 * (crossing < 1), -1.0 * (crossing > 1))
-            in_strike = jnp.where(call, -1.0 * (crossing < 0), 1.0 * (crossing > 0))
-            price, error = strike * value + (in_forward * forward + in_strike * strike), strike * error
-            intrinsic = jnp.maximum(jnp.where(call, forward - strike, strike - forward), 0)
-            price = _within(price, intrinsic, jnp.where(call, forward, strike))
-            error += epsilon() * jnp.abs(in_forward) * forward
-        return Estimate(discount * price, discount * (error + 2 * epsilon() * price))
+        def priced(model: FourierModel, factor: Array | float) -> Estimate:
+            plan = Plan(self.per_strike, self.nodes, self._representatives)
+            return _undiscounted(model, contract, forward * factor, plan)
+
+        result = priced(model, 1.0)
+        if normal_jumps_of(model) and not self._broad_jumps:
+            poor = ~(result.error <= epsilon() ** _WORTH_MENDING * (jnp.abs(result.price) + scale))
+            ceilings = (1.0, 0.0) if digital else (strike * ~call, forward * call)
+            result = mended(result, poor, model, t, priced, ceilings)
+        intrinsic = jnp.maximum(jnp.where(call, forward - strike, strike - forward), 0)
+        lower, upper = (0.0, 1.0) if digital else (intrinsic, jnp.where(call, forward, strike))
+        negligible = epsilon() ** _NEGLIGIBLE * (scale if digital else forward + strike)
+        price, error = within_bounds(result, lower, upper, negligible)
+        return Estimate(discount * price, discount * (error + 2 * epsilon() * jnp.abs(result.price)))
+
+    def __repr__(self) -> str:
+        return f"Sinh(per_strike={self.per_strike}, nodes={self.nodes})"
 
 
-def _within(value: Array, lower: Array | float, upper: Array | float) -> Array:
-    """The value kept in its no-arbitrage bounds. Only rounding takes it out, so derivatives pass through."""
-    fixed = lax.stop_gradient(value)
-    return lax.stop_gradient(jnp.clip(value, lower, upper)) + (value - fixed)
+_HONOURED = Feature.CURVES | Feature.ESCROW | Feature.OWN_FORWARD | Feature.OWN_LAW
+
+
+def _scale(contract: European | Digital, price_of_asset: Array) -> Array | float:
+    return 1.0 if isinstance(contract, Digital) else price_of_asset
+
+
+def _undiscounted(model: FourierModel, contract: European | Digital, forward: Array, plan: Plan) -> Estimate:
+    t, strike, call = contract.maturity, contract.strike, contract.call
+    x = jnp.log(forward / jnp.where(strike > 0, strike, forward))
+    digital = isinstance(contract, Digital)
+    value, error, crossing = invert(
+        Law(model, of_returns=True), (0.0,) if digital else (0.0, 1.0), x, t, plan
+    )
+
+    # With no time left or no strike the payoff is known, and lies on the side given by its sign.
+    known = (t == 0) | (strike == 0)
+    crossing = jnp.where(known, jnp.where(forward > strike, -1.0, 2.0), crossing)
+    value = jnp.where(strike == 0, 0, value - lax.stop_gradient(jnp.where(known, value, 0)))
+    error = jnp.where(known, 0, error)
+    if digital:
+        price = jnp.where(call, value + (crossing < 0), (crossing > 0) - value)
+    else:
+        # Residues at the poles that lie between the contour and the option's own side.
+        in_forward = jnp.where(call, 1.0 * (crossing < 1), -1.0 * (crossing > 1))
+        in_strike = jnp.where(call, -1.0 * (crossing < 0), 1.0 * (crossing > 0))
+        price = strike * value + (in_forward * forward + in_strike * strike)
+        error = strike * error + epsilon() * jnp.abs(in_forward) * forward
+    return Estimate(price, jnp.broadcast_to(lax.stop_gradient(error), price.shape))

@@ -8,11 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.models.base import FourierModel
-from levyjax.models.levy import LevyModel
 from levyjax.numerics.elementary import reciprocal
 from levyjax.numerics.fusion import stored
 
+# Three milliseconds, which stands in for a maturity of zero.
 SHORTEST = 1e-10
+# Stands in for a parameter of zero: too small to matter below the highest frequency.
+_TINY = 1e-14
 
 
 def design_time(t: Array) -> Array:
@@ -36,17 +38,12 @@ class Law(eqx.Module):
         """Contours keep clear of s = 0 and of this point, where a call's transform has its other pole."""
         return float(self.of_returns)
 
-    @property
-    def is_linear_in_time(self) -> bool:
-        """Whether the cumulant function is proportional to the maturity."""
-        return isinstance(self.model, LevyModel)
-
     def cumulant(self, s: Array, t: Array) -> Array:
         """log E exp(sX), for complex s."""
         u = jax.lax.complex(s.imag, -s.real)
         function = self.model.log_return_characteristic if self.of_returns else self.model.log_characteristic
         # Points that several maturities share then cost one evaluation.
-        return t * stored(function(u, 1.0)) if self.is_linear_in_time else stored(function(u, t))
+        return t * stored(function(u, 1.0)) if self.model.stationary else stored(function(u, t))
 
     def log_size(self, s: Array, t: Array) -> Array:
         """log |E exp(sX)|, which is all that the choice of a contour looks at."""
@@ -59,5 +56,5 @@ class Law(eqx.Module):
         it becomes a tiny one.
         """
         numbers, rest = eqx.partition(self.model, eqx.is_inexact_array)
-        numbers = jax.tree.map(lambda x: jnp.where(x == 0, 1e-14, x), jax.lax.stop_gradient(numbers))
+        numbers = jax.tree.map(lambda x: jnp.where(x == 0, _TINY, x), jax.lax.stop_gradient(numbers))
         return Law(eqx.combine(numbers, rest).envelope(), self.of_returns)

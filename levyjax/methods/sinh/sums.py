@@ -13,6 +13,12 @@ Terms = Callable[[slice], Array]
 
 # Terms in memory at once: few enough to stay in a CPU's cache, and enough to fill a GPU.
 WORKING_SET = 2**20
+# An alternating sum can be this many times too small by chance, as it changes sign with x.
+_LUCK = 10
+# The lost tail, in last terms: they fall at least like exp(−y), and a step is about an eighth.
+_TAIL = 8
+# Roundings in a term, besides those of its exponent.
+_ROUNDINGS = 8
 
 
 class Integral(NamedTuple):
@@ -29,29 +35,39 @@ class Sums(NamedTuple):
     plain: Array
     alternating: Array
     absolute: Array
-    tail: Array
+    last: Array
 
-    def integral(self, x: Array, crossing: Array, cumulant: Array, doubt: Array) -> Integral:
-        """The sum with an estimate of its error, given κ at the crossing and the contour's `doubt`."""
+    def integral(self, x: Array, crossing: Array, cumulant: Array, coarseness: Array) -> Integral:
+        """The sum with an estimate of its error, given κ at the crossing and the contour's `coarseness`."""
         # The alternating sum is the error at twice the step, and halving the step squares the relative error.
         coarse = jnp.abs(self.alternating)
         discretisation = coarse * jnp.where(coarse < jnp.abs(self.plain), coarse / jnp.abs(self.plain), 1)
         # Where the nodes are too few to count on that, the coarse error stands as it is.
-        discretisation += jnp.minimum(doubt * self.absolute, 10 * coarse)
-        conditioning = 8 + jnp.abs(crossing) * (1 + jnp.abs(x)) + jnp.abs(cumulant)
+        discretisation += jnp.minimum(coarseness * self.absolute, _LUCK * coarse)
+        conditioning = _ROUNDINGS + jnp.abs(crossing) * (1 + jnp.abs(x)) + jnp.abs(cumulant)
         rounding = epsilon() * conditioning * self.absolute
-        return Integral(self.plain, discretisation + self.tail + rounding, crossing)
+        return Integral(self.plain, discretisation + _TAIL * self.last + rounding, crossing)
 
 
-def judged(total: Array, terms: Array) -> Sums:
-    """The total of the terms, with the sums that tell its error. Unused ones are never computed."""
-    sizes = jnp.abs(terms)
-    return Sums(
-        total,
-        (terms * (-1.0) ** np.arange(terms.shape[-1])).sum(-1),
-        sizes.sum(-1),
-        4 * sizes[..., -2:].sum(-1),
-    )
+def three_sums(terms: Array) -> tuple[Array, Array, Array]:
+    """The first three fields of `Sums`, along the last axis. Unused ones are never computed."""
+    fixed = lax.stop_gradient(terms)
+    return terms.sum(-1), (fixed * _signs(terms.shape[-1])).sum(-1), jnp.abs(fixed).sum(-1)
+
+
+def _signs(count: int) -> np.ndarray:
+    return (-1.0) ** np.arange(count)
+
+
+def add_up_three_ways(terms: Terms, count: int, folds: int) -> tuple[Array, Array, Array]:
+    """`three_sums` for little more than the cost of `add_up`. Sizes are taken after folding."""
+
+    def on_cpus() -> tuple[Array, Array, Array]:
+        folded = _folded(terms, count, folds)
+        ones = np.ones(count // folds)
+        return _dot(folded, ones), _dot(folded, _signs(len(ones))), _dot(jnp.abs(folded), ones)
+
+    return lax.platform_dependent(cpu=on_cpus, default=lambda: three_sums(terms(slice(count))))
 
 
 def add_up(terms: Terms, count: int, folds: int) -> Array:
@@ -71,6 +87,14 @@ def folded_sum(terms: Terms, count: int, folds: int) -> Array:
 
     More folds pass less through memory, but each is a copy of the terms' code.
     """
+    return _dot(_folded(terms, count, folds), np.ones(count // folds))
+
+
+def _folded(terms: Terms, count: int, folds: int) -> Array:
     width = count // folds
     first, *others = (terms(slice(start, start + width)) for start in range(0, count, width))
-    return jnp.dot(sum(others, first), np.ones(width), precision="highest")
+    return sum(others, first)
+
+
+def _dot(terms: Array, weights: np.ndarray) -> Array:
+    return jnp.dot(terms, weights, precision="highest")

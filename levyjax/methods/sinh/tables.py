@@ -11,9 +11,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from levyjax.methods.sinh.sums import Sums, Terms, add_up, judged
+from levyjax.methods.sinh.sums import Sums, Terms, add_up, add_up_three_ways, three_sums
 from levyjax.numerics.elementary import LOG2_E, TURNS, phasor
 from levyjax.numerics.fusion import stored
+from levyjax.numerics.polynomials import exp2
+from levyjax.numerics.promotion import custom_jvp
+
+# Folds of the sum on a CPU: few of the exponentials, whose code is long, and more of plain products.
+_TERM_FOLDS, _PRODUCT_FOLDS = 4, 16
 
 
 class Exponent(NamedTuple):
@@ -34,7 +39,11 @@ def look_up(table: Array, row: Array) -> Array:
 
 def tabulated_sums(exponent: Exponent) -> Sums:
     """The sum for each option, with what is needed to judge its error."""
-    return judged(_total(exponent), stored(_terms(lax.stop_gradient(exponent))(slice(None))))
+    constant, slopes, numbers, row = lax.stop_gradient(exponent)
+    log_size = look_up(constant[..., -1].real, row)
+    for slope, number in zip(slopes, numbers, strict=True):
+        log_size += look_up(slope[..., -1].real, row) * number
+    return Sums(*_totals(exponent), last=exp2(log_size * LOG2_E))
 
 
 def _terms(exponent: Exponent) -> Terms:
@@ -51,9 +60,9 @@ def _terms(exponent: Exponent) -> Terms:
     return lambda nodes: phasor(combine(doublings, nodes), combine(turns, nodes))
 
 
-@jax.custom_jvp
-def _total(exponent: Exponent) -> Array:
-    return add_up(_terms(exponent), exponent.constant.shape[-1], folds=4)
+@custom_jvp
+def _totals(exponent: Exponent) -> tuple[Array, Array, Array]:
+    return add_up_three_ways(_terms(exponent), exponent.constant.shape[-1], _TERM_FOLDS)
 
 
 def _waves(exponent: Exponent) -> Array:
@@ -67,11 +76,13 @@ def _contract(weights: Array, waves: Array, row: Array) -> Array:
     """Σ Re(weight·exponential)."""
     table = stored(jnp.concatenate([weights.real, weights.imag], -1))
     return add_up(
-        lambda nodes: look_up(table[..., nodes], row) * waves[..., nodes], waves.shape[-1], folds=16
+        lambda nodes: look_up(table[..., nodes], row) * waves[..., nodes],
+        waves.shape[-1],
+        folds=_PRODUCT_FOLDS,
     )
 
 
-@jax.custom_jvp
+@custom_jvp
 def _weighted(weights: Array, waves: Array, exponent: Exponent) -> Array:
     """`_contract`, for waves that belong to this exponent. Its derivatives reuse them."""
     return _contract(weights, waves, exponent.row)
@@ -95,11 +106,13 @@ def _weighted_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     return value, sum(parts[1:], parts[0]) if parts else jnp.zeros_like(value)
 
 
-def _total_jvp(primals: tuple[Exponent], tangents: tuple[Exponent]) -> tuple[Array, Array]:
+def _totals_jvp(primals: tuple[Exponent], tangents: tuple[Exponent]) -> tuple[tuple, tuple]:
     (exponent,), (change,) = primals, tangents
-    ones = jnp.ones_like(exponent.constant)
-    return _weighted_jvp((ones, _waves(exponent), exponent), (SymbolicZero(jax.typeof(ones)), None, change))
+    ones, waves = jnp.ones_like(exponent.constant), _waves(exponent)
+    total, slope = _weighted_jvp((ones, waves, exponent), (SymbolicZero(jax.typeof(ones)), None, change))
+    _, *for_error = three_sums(waves[..., : ones.shape[-1]])
+    return (total, *for_error), (slope, *(SymbolicZero(jax.typeof(part)) for part in for_error))
 
 
 _weighted.defjvp(_weighted_jvp, symbolic_zeros=True)
-_total.defjvp(_total_jvp, symbolic_zeros=True)
+_totals.defjvp(_totals_jvp, symbolic_zeros=True)
