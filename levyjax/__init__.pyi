@@ -2,6 +2,7 @@ from .black.formula import VolStatus as VolStatus
 from .black.formula import black_price as black_price
 from .black.formula import implied_vol as implied_vol
 from .black.formula import implied_vol_status as implied_vol_status
+from .books.refinement import AccuracyWarning as AccuracyWarning
 from .calibration.calibrate import calibrate as calibrate
 from .calibration.calibrate import calibrate_batch as calibrate_batch
 from .calibration.calibrate import calibrate_by_expiry as calibrate_by_expiry
@@ -80,7 +81,6 @@ from .programs.store import clear_cache as clear_cache
 from .pytrees import real as real
 from .quotes.quotes import Quotes as Quotes
 from .quotes.read import read_quotes as read_quotes
-from .books.refinement import AccuracyWarning as AccuracyWarning
 from .simulation import simulate as simulate
 
 __version__: str

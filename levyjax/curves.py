@@ -62,6 +62,11 @@ def as_rate(value: Any, field: str) -> Any:
     return value if isinstance(value, Curve) else as_real(value, field)
 
 
+def forward_rates(rate: Any) -> Array:
+    """All the forward rates of a curve, or of one flat rate."""
+    return rate.forward_rates() if isinstance(rate, Curve) else jnp.atleast_1d(rate)
+
+
 def accrued(rate: Any, end: Real, start: Real | None = None) -> Array:
     """The integral of a curve or a flat rate from `start`, or from today, to `end`."""
     if isinstance(rate, Curve):

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax.books.rules import validity
 from levyjax.contracts.early_exercise import American, Bermudan
 from levyjax.market import Market
-from levyjax.methods.stepping.method import Stepping
+from levyjax.methods.stepping.method import FourierStepping, SemiLagrangian, Stepping
 from levyjax.models.base import Model
-from levyjax.pricing import estimate, run_checked
+from levyjax.pricing import run_checked
 from levyjax.pytrees import compiled
 
 
@@ -41,6 +42,10 @@ def exercise_boundary(
     for name, value in (contract.entries() | market.entries()).items():
         if shape := jnp.shape(value):
             raise ValueError(f"{name} must be a scalar, but has shape {shape}: find many with jax.vmap")
+    if method is None:
+        method = SemiLagrangian() if SemiLagrangian().supports(model, contract) else FourierStepping()
+    if not isinstance(method, Stepping):
+        raise TypeError(f"method must be FourierStepping or SemiLagrangian, but is {method!r:.60}")
     return run_checked(_exercise_boundary, model, contract, market, method)
 
 
@@ -48,7 +53,7 @@ def exercise_boundary(
 def _exercise_boundary(
     model: Model, contract: Any, market: Market, method: Stepping
 ) -> tuple[ExerciseBoundary, Array]:
-    _, valid = estimate(model, contract, market, method)
-    times, places = method.boundary(model, contract, market)
-    spots = jnp.where(valid, jnp.exp(places[..., 0] if places.shape[-1] == 1 else places), jnp.nan)
+    _, valid = validity(model, contract, market, method)
+    times, spots = method.boundary(model, contract, market)
+    spots = jnp.where(valid, spots[..., 0] if spots.shape[-1] == 1 else spots, jnp.nan)
     return ExerciseBoundary(times, spots[:, 0], spots[:, 1]), valid

@@ -60,7 +60,7 @@ class Barrier(SteppedOption, Barred):
     upper: Real = real(default=None, kw_only=True)
     knock: str = eqx.field(default="out", static=True, kw_only=True)
     rebate: Real = real(default=0.0, kw_only=True)
-    payout_fields: ClassVar[tuple[str, ...]] = ("strike", "call")
+    payout_fields: ClassVar[tuple[str, ...]] = ("strike",)
 
     def rules(self) -> Iterator[Rule]:
         yield from super().rules()

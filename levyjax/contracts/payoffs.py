@@ -16,8 +16,8 @@ class Payoff(eqx.Module):
 
     # Whether `gain` is known to have no kink or jump. If not, a grid searches each cell for one.
     smooth: ClassVar[bool] = True
-    # Whether it is known never to be negative.
-    positive: ClassVar[bool] = False
+    # Whether it is known not to jump at the ends of its support either.
+    continuous: ClassVar[bool] = True
 
     @abc.abstractmethod
     def gain(self, *spots: Array) -> Array:
@@ -26,6 +26,14 @@ class Payoff(eqx.Module):
     def support(self) -> tuple[Real | None, Real | None]:
         """The prices of one asset above the first and up to the second. None is no end."""
         return None, None
+
+    def never_negative(self) -> Flag:
+        """Whether that is known."""
+        return False
+
+    def rewards_waiting(self, rates: Array, yields: Array) -> Flag:
+        """Whether, at such forward rates, only a cash dividend can make it worth taking early."""
+        return False
 
     def __call__(self, *spots: Array) -> Array:
         """What is paid at these prices of one asset or two."""
@@ -41,6 +49,9 @@ class Cash(Payoff):
     def gain(self, *spots: Array) -> Array:
         return self.amount + jnp.zeros_like(spots[0])
 
+    def never_negative(self) -> Flag:
+        return self.amount >= 0
+
 
 @final
 class Vanilla(Payoff):
@@ -48,7 +59,13 @@ class Vanilla(Payoff):
 
     strike: Real
     call: Flag
-    positive: ClassVar[bool] = True
+
+    def never_negative(self) -> Flag:
+        return True
+
+    def rewards_waiting(self, rates: Array, yields: Array) -> Flag:
+        sign = jnp.where(self.call, 1.0, -1.0)
+        return (sign * rates >= 0).all() & (sign * yields <= 0).all()
 
     def gain(self, *spots: Array) -> Array:
         return jnp.where(self.call, 1.0, -1.0) * (spots[0] - sum(spots[1:]) - self.strike)
@@ -67,7 +84,10 @@ class Binary(Payoff):
 
     strike: Real
     call: Flag
-    positive: ClassVar[bool] = True
+    continuous: ClassVar[bool] = False
+
+    def never_negative(self) -> Flag:
+        return True
 
     def gain(self, *spots: Array) -> Array:
         return jnp.ones_like(spots[0] * self.strike)
@@ -86,6 +106,7 @@ class Formula(Payoff):
     function: Callable[..., Array]
     terms: tuple[Real, ...] = ()
     smooth: ClassVar[bool] = False
+    continuous: ClassVar[bool] = False
 
     def gain(self, *spots: Array) -> Array:
         return jnp.asarray(jnp.vectorize(self.function)(*spots, *self.terms), dtype=float)

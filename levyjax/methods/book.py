@@ -8,8 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from levyjax.checks import common_shape
-from levyjax.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.schedules import replaced
 
@@ -17,46 +15,60 @@ from levyjax.schedules import replaced
 _SIDE_BY_SIDE = 16
 
 
-def count_solves(contract: Any, market: Market, shared: Collection[str]) -> int:
+def count_solves(contract: Any, market: Any, shared: Collection[str]) -> int:
     """How many solves the book takes if options that differ only in the `shared` fields have one."""
-    fields = contract.entries() | market.entries()
-    return math.prod(common_shape({name: value for name, value in fields.items() if name not in shared}))
+    shapes = (
+        jnp.shape(value) for (_, name), value in _fields(contract, market).items() if name not in shared
+    )
+    return math.prod(np.broadcast_shapes(*shapes))
 
 
 def by_solve(
-    solve: Callable[[Any, Market], Estimate], contract: Any, market: Market, shared: Collection[str]
+    solve: Callable[[Any, Any], Estimate], contract: Any, market: Any, shared: Collection[str]
 ) -> Estimate:
     """Call `solve` on each group of options, with vectors in the `shared` fields and scalars in the rest.
 
     Groups are told from shapes alone. A CPU takes them in turn, and an accelerator a few side by side.
     """
-    fields = contract.entries() | market.entries()
-    shape = common_shape(fields)
+    fields = _fields(contract, market)
+    shape = np.broadcast_shapes(*map(jnp.shape, fields.values()))
     if count_solves(contract, market, shared) > 2 * count_solves(contract, market, {*shared, "call"}):
         flags = np.array([True, False]).reshape((2,) + (1,) * len(shape))
         both = by_solve(solve, replaced(contract, call=flags), market, shared)
         return Estimate(*(jnp.where(contract.call, call, put) for call, put in both))
 
     separate = np.broadcast_shapes(
-        (1,) * len(shape), *(jnp.shape(fields[n]) for n in fields if n not in shared)
+        (1,) * len(shape), *(jnp.shape(value) for (_, name), value in fields.items() if name not in shared)
     )
     order, count = sorted(range(len(shape)), key=lambda axis: separate[axis] == 1), math.prod(separate)
 
-    def grouped(name: str) -> jax.Array:
-        table = jnp.broadcast_to(fields[name], shape if name in shared else separate).transpose(order)
+    def grouped(name: str, value: Any) -> jax.Array:
+        table = jnp.broadcast_to(value, shape if name in shared else separate).transpose(order)
         return table.reshape(count, -1) if name in shared else table.ravel()
 
-    def one(group: dict[str, jax.Array]) -> Estimate:
-        return solve(
-            *(replaced(r, **{name: group[name] for name in r.entries()}) for r in (contract, market))
+    def one(group: dict[tuple[int, str], jax.Array]) -> Estimate:
+        option, *markets = (
+            replaced(record, **{name: group[number, name] for name in record.entries()})
+            for number, record in enumerate(_records(contract, market))
         )
+        return solve(option, tuple(markets) if isinstance(market, tuple) else markets[0])
 
-    groups = {name: grouped(name) for name in fields}
+    groups = {key: grouped(key[1], value) for key, value in fields.items()}
     if count == 1:
-        results = one({name: table[0] for name, table in groups.items()})
+        results = one({key: table[0] for key, table in groups.items()})
     else:
         results = jax.lax.map(
             one, groups, batch_size=None if jax.default_backend() == "cpu" else _SIDE_BY_SIDE
         )
     ordered = [shape[axis] for axis in order]
     return Estimate(*(part.reshape(ordered).transpose(np.argsort(order)) for part in results))
+
+
+def _records(contract: Any, market: Any) -> tuple[Any, ...]:
+    return contract, *(market if isinstance(market, tuple) else (market,))
+
+
+def _fields(contract: Any, market: Any) -> dict[tuple[int, str], Any]:
+    """Each record's entries, by its number and their names."""
+    records = enumerate(_records(contract, market))
+    return {(number, name): value for number, record in records for name, value in record.entries().items()}

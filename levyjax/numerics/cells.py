@@ -36,13 +36,14 @@ class Grid(NamedTuple):
         """The point at coordinate `t` in each cell."""
         return self.start + self.width * (jnp.arange(self.cells) + (1 + t) / 2)
 
+    def coordinates(self, x: Array) -> Array:
+        """The coordinate of `x` in each cell, or that of the cell's nearer edge."""
+        return jnp.clip(2 * (x - self.points(0.0)) / self.width, -1.0, 1.0)
+
     def hold(self, function: Function, low: Array | None = None, high: Array | None = None) -> Array:
         """The projection of a smooth function of x, cut off below `low` and above `high`."""
-        ends = (
-            whole if end is None else jnp.clip(2 * (end - self.points(0.0)) / self.width, -1.0, 1.0)
-            for end, whole in ((low, -1.0), (high, 1.0))
-        )
-        return _project(self._tilted(function), *ends)
+        ends = (whole if end is None else self.coordinates(end) for end, whole in ((low, -1.0), (high, 1.0)))
+        return project(self._tilted(function), *ends)
 
     def hold_in_two(self, function: Function) -> tuple[Array, Array]:
         """For a function of x with at most one kink or jump in a cell: where that is, and its `pieces`."""
@@ -52,7 +53,7 @@ class Grid(NamedTuple):
 
     def compose(self, values: Array, displacement: Function) -> Array:
         """The projection of x ↦ f(x + displacement(x)), for a displacement that stretches little."""
-        shift = _project(lambda t: displacement(self.points(t)), -1.0, 1.0)
+        shift = project(lambda t: displacement(self.points(t)), -1.0, 1.0)
 
         def source(t: Any) -> Array:
             """Where a point comes from, in cells above the start of its own."""
@@ -69,7 +70,7 @@ class Grid(NamedTuple):
                 there = jnp.clip(2 * (source(t) - offset) - 1, -1.1, 1.1)
                 return evaluate(cubics, there) * jnp.exp(self.tilt * evaluate(shift, t))
 
-            return _project(moved, low, high)
+            return project(moved, low, high)
 
         return piece(edge - 1, -1.0, split) + piece(edge, split, 1.0)
 
@@ -92,7 +93,7 @@ def joined(parts: Array, split: Array) -> Array:
     """The projection of the function that has these `pieces`."""
 
     def placed(part: Array, low: Any, high: Any) -> Array:
-        return _project(lambda t: evaluate(part, np.array(_NODES)), low, high)
+        return project(lambda t: evaluate(part, np.array(_NODES)), low, high)
 
     return placed(parts[0], -1.0, split) + placed(parts[1], split, 1.0)
 
@@ -121,7 +122,7 @@ def rows(array: Array) -> list[Array]:
     return [jax.lax.slice_in_dim(array, row, row + 1, axis=-2) for row in range(array.shape[-2])]
 
 
-def _project(function: Function, low: Any, high: Any) -> Array:
+def project(function: Function, low: Any, high: Any) -> Array:
     """The projection of `function(t)` where low < t < high in each cell, and of zero elsewhere."""
     half = (high - low) / 2
     t = low + half * (1 + np.array(_NODES))
@@ -131,7 +132,7 @@ def _project(function: Function, low: Any, high: Any) -> Array:
 
 def _in_two(function: Function, split: Array) -> Array:
     def stretched(low: Any, high: Any) -> Array:
-        return _project(lambda t: function(low + (high - low) * (1 + t) / 2), -1.0, 1.0)
+        return project(lambda t: function(low + (high - low) * (1 + t) / 2), -1.0, 1.0)
 
     return jnp.stack([stretched(-1.0, split), stretched(split, 1.0)])
 

@@ -1,15 +1,19 @@
-"""max(f, 0) for the piecewise cubics of `cells`, cut exactly at their roots."""
+"""Parts of the piecewise cubics of `cells`: where they are positive, or in an interval."""
+
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from levyjax.numerics.cells import TERMS, evaluate, from_moments, monomials, rows, total
+from levyjax.numerics.fusion import stored
+from levyjax.numerics.promotion import custom_jvp
 
 _ROOT_STEPS = 2
 
 
-@jax.custom_jvp
+@custom_jvp
 def positive_part(values: Array) -> Array:
     """The projection of max(f, 0)."""
     return _restricted(values, _moments_where_positive(values))
@@ -20,6 +24,14 @@ def _positive_part_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[A
     # The roots move too, but f is zero there: that shows only in second derivatives.
     moments = _moments_where_positive(primals[0])
     return _restricted(primals[0], moments), _restricted(tangents[0], moments)
+
+
+def part_between(low: Array, high: Array) -> Callable[[Array], Array]:
+    """From f to the projection of its part between these coordinates in each cell."""
+    whole = (low == -1) & (high == 1)
+    moments = stored([(high**power - low**power)[None] * (0.5 / power) for power in range(1, 2 * TERMS)])
+    # Whole cells are left as they are, so that rounding does not build up over many dates.
+    return lambda values: jnp.where(whole, values, _restricted(values, moments))
 
 
 def positive_share(values: Array) -> Array:

@@ -1,58 +1,96 @@
 """Where early exercise begins."""
 
-import math
-from typing import Any
+import functools
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from levyjax.contracts.early_exercise import American
-from levyjax.methods.stepping import american
-from levyjax.methods.stepping.dynamics import Dynamics
-from levyjax.methods.stepping.events import event, gain, payoff
-from levyjax.methods.stepping.layout import lay_out
+from levyjax.curves import accrued
+from levyjax.methods.stepping.cell_space import Cells
+from levyjax.methods.stepping.claims import Claim
+from levyjax.methods.stepping.layout import Layout, lay_out
+from levyjax.methods.stepping.line import LineDynamics, LineStepper
 from levyjax.methods.stepping.loop import roll_back
-from levyjax.methods.stepping.resolution import Size
+from levyjax.methods.stepping.resolution import EXERCISE
+from levyjax.methods.stepping.timeline import Timeline, ever_finer, on_dates
 from levyjax.numerics.positive_part import positive_share
 from levyjax.numerics.richardson import extrapolate
+from levyjax.precision import epsilon
 
 # The powers of the step in the distance from a Bermudan's boundary to the American's.
 _ORDERS = (0.5, 1.0)
+# The boundary is sought within this factor of the strike, besides the reach of the paths.
+_WIDEST_RATIO = 20.0
 
 
-def find_boundary(dynamics: Dynamics, contract: Any, size: Size) -> tuple[Array, Array]:
-    """Times, and log prices of shape (times, 2, regimes) below and above which exercise pays."""
-    market = dynamics.market
+def find_boundary(dynamics: LineDynamics, claim: Claim, cells: int, steps: int) -> tuple[Array, Array]:
+    """Times, and prices of shape (times, 2, regimes) below and above which exercise pays."""
+    contract, market = claim.contract, dynamics.market
     # Just before maturity, exercise starts where interest on the strike balances the dividends.
-    balance = jnp.where(market.rate * market.dividend > 0, market.rate / market.dividend, 1.0)
+    rate, dividend = accrued(market.rate, contract.maturity), accrued(market.dividend, contract.maturity)
+    balance = jnp.clip(jnp.where(rate * dividend > 0, rate / dividend, 1.0), 1 / _WIDEST_RATIO, _WIDEST_RATIO)
     struck = jnp.where(contract.strike > 0, contract.strike, market.spot)
-    centres = jnp.log(jnp.stack([market.spot, struck, struck * jnp.clip(balance, 0.05, 20)]))
-    trusted = lay_out(dynamics, contract, centres)
-    grid = lay_out(dynamics, contract, jnp.stack([trusted.low, trusted.high])).grid(size.cells)
-    exercised, edges = gain(contract, grid), grid.points(1.0)[:-1]
+    trusted = lay_out(dynamics, claim, jnp.log(jnp.stack([market.spot, struck, struck * balance])))
+    layout = lay_out(dynamics, claim, jnp.stack([trusted.low, trusted.high]))
+    stepper = dynamics.stepper(claim, layout, cells, steps, 1.0)
+    locate = functools.partial(_locate, stepper, claim, trusted)
+    paid = claim.paid(stepper.space(contract.maturity, 0.0))
+
+    terms = contract, market, dynamics.breaks(), dynamics.longest_run
+    if contract.continuous:
+        times = contract.maturity * EXERCISE.dates(8 * -(-steps // 32))[:-1]
+        timeline = ever_finer(*terms, EXERCISE, len(_ORDERS) + 1, steps, steps)
+        notes = roll_back(stepper, contract, market, timeline, paid, locate)[1]
+        found = [_at_times(timeline, notes, level, times) for level in range(timeline.levels)]
+        return times, extrapolate(jnp.stack(found), _ORDERS)
+
+    times, timeline = contract.times(), on_dates(*terms, to_today=True)
+    notes = roll_back(stepper, contract, market, timeline, paid, locate)[1]
+    # At maturity, holding on is worth nothing.
+    last = locate(jnp.zeros_like(stepper.state(paid)), jnp.zeros(()))
+    return times, jnp.where(
+        (times < contract.maturity)[:, None, None], _at_times(timeline, notes, 0, times), last
+    )
+
+
+def _locate(stepper: LineStepper, claim: Claim, trusted: Layout, held: Array, escrow: Array) -> Array:
+    """The highest price below which, and the lowest above which, exercise beats `held`."""
+    grid = stepper.grid
+    exercised, edges = Cells(grid, escrow).gain(claim.events()[0].pays), grid.points(1.0)[:-1]
     inside = (edges > trusted.low) & (edges < trusted.high)
     # Where holding is as good as exercising, noise must not decide.
-    noise = max(1e-9, 10 * float(jnp.finfo(edges.dtype).eps)) * jnp.abs(exercised[0])
-
-    def locate(held: Array) -> Array:
-        advantage = (exercised - held).at[:, 0].add(-noise)
-        pays, share = (advantage[:, 0] > 0) & (exercised[0] > 0), positive_share(advantage)
-        past = grid.width * (share[:, :-1] + share[:, 1:] - 1)
-        below = jnp.where(inside & pays[:, :-1] & ~pays[:, 1:], edges + past, jnp.nan)
-        above = jnp.where(inside & ~pays[:, :-1] & pays[:, 1:], edges - past, jnp.nan)
-        return jnp.stack([jnp.nanmax(below, axis=-1), jnp.nanmin(above, axis=-1)])
-
-    if isinstance(contract, American):
-        _, found = american.bermudans(dynamics, contract, grid, size.steps, locate)
-        common = jnp.stack([places[:: len(places) // len(found[1])] for places in found[1:]])
-        return contract.maturity * american.dates(len(found[1]))[:-1], extrapolate(common, _ORDERS)
-
-    times, exercise = contract.times(), event(contract, grid)
-    stepping = dynamics.in_substeps(math.ceil(size.steps / len(times)))
-    _, places = roll_back(
-        dynamics.in_each_regime(payoff(contract, grid)),
-        jnp.append(times, contract.maturity),
-        lambda length: stepping.transition(grid, length),
-        lambda values, time: (exercise(values), locate(jnp.where(time < contract.maturity, values, 0.0))),
+    advantage = (
+        (exercised - stepper.shown(held)).at[:, 0].add(-max(1e-9, 10 * epsilon()) * jnp.abs(exercised[0]))
     )
-    return times, places
+    pays, share = (advantage[:, 0] > 0) & (exercised[0] > 0), positive_share(advantage)
+    past = grid.width * (share[:, :-1] + share[:, 1:] - 1)
+    below = jnp.where(inside & pays[:, :-1] & ~pays[:, 1:], edges + past, jnp.nan)
+    above = jnp.where(inside & ~pays[:, :-1] & pays[:, 1:], edges - past, jnp.nan)
+    return escrow + jnp.exp(jnp.stack([jnp.nanmax(below, axis=-1), jnp.nanmin(above, axis=-1)]))
+
+
+def _at_times(timeline: Timeline, notes: Array, level: int, times: Array) -> Array:
+    """One level's notes at these times: those of a date that is there, or else joined from either side."""
+    runs, places = (
+        jax.tree.map(lambda column: column[:, None], timeline.runs),
+        np.arange(timeline.longest + 1),
+    )
+    noted = (runs.level == level) & jnp.where(places == 0, runs.opens, places <= runs.count)
+    dates = (runs.end - places * (runs.end - runs.start) / jnp.maximum(runs.count, 1)).ravel()
+    notes, slack = notes.reshape(-1, *notes.shape[2:]), 100 * epsilon() * dates.max()
+
+    def at(time: Array) -> Array:
+        # Dates run backwards, so of two that rounding alone sets apart the first is after any ex-date.
+        near = noted.ravel() & (jnp.abs(dates - time) <= slack)
+        later = jnp.argmin(
+            jnp.where(noted.ravel() & (dates > time), dates - slack * np.linspace(0, 1, len(dates)), jnp.inf)
+        )
+        earlier = jnp.argmax(jnp.where(noted.ravel() & (dates <= time), dates, -jnp.inf))
+        share = (time - dates[earlier]) / jnp.maximum(dates[later] - dates[earlier], slack)
+        return jnp.where(
+            near.any(), notes[jnp.argmax(near)], notes[earlier] + share * (notes[later] - notes[earlier])
+        )
+
+    return jax.lax.map(at, times)

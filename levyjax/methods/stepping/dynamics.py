@@ -1,126 +1,133 @@
-"""How values move back over a step when the log price has independent increments."""
+"""What the stepping loop asks of a model's dynamics."""
 
 import abc
-from collections.abc import Callable
-from typing import Any, ClassVar, Protocol, Self, runtime_checkable
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.market import Market
-from levyjax.models.levy import LevyModel
-from levyjax.numerics.cell_fourier import convolve, convolve_at, frequencies, smooth_at, symbol
-from levyjax.numerics.cells import Grid
-from levyjax.numerics.elementary import expm1
-from levyjax.numerics.fusion import stored
+from levyjax.checks import Rule
+from levyjax.contracts.events import Event, Space
+from levyjax.market import Feature
+from levyjax.methods.stepping.claims import Claim
+from levyjax.methods.stepping.timeline import Grading
 from levyjax.pytrees import Real
 
-Step = Callable[[Array, Array], Array]
+
+class Stepper(abc.ABC):
+    """Dynamics on one grid. Its state is an array: a space's values, after any axes of its own."""
+
+    # Whether `space` is the same at all times.
+    still: ClassVar[bool] = True
+    # Whether `read` can take a last step, to the spots themselves, which is more exact than one on the grid.
+    reads_through_step: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def space(self, time: Real, escrow: Real) -> Space:
+        """Where values are held at `time`, when the price is `escrow` above what the model drives."""
+
+    def state(self, values: Array) -> Array:
+        """The state that has these values, whatever the regime or the variance."""
+        return values
+
+    @abc.abstractmethod
+    def multiplier(self, start: Array, length: Array) -> Any:
+        """The arrays that `step` needs. They also serve other steps of this length, up to the next break."""
+
+    @abc.abstractmethod
+    def step(self, multiplier: Any, state: Array, start: Array, length: Array) -> Array:
+        """The discounted expectation, at `start`, of the state at `start + length`."""
+
+    def drop(self, state: Array, amount: Array) -> Array:
+        """The state just before the price falls by `amount`. Needed only to honour such dividends."""
+        raise NotImplementedError(f"{type(self).__name__} takes no cash dividends")
+
+    @abc.abstractmethod
+    def read(self, state: Array, remaining: Array | None = None) -> Array:
+        """The values at today's spots, of today's state or of the one that is `remaining` away."""
+
+
+class Plan(NamedTuple):
+    """How to solve one claim: on which grids, and with how many steps if it is continuous."""
+
+    stepper: Callable[[int, float], Stepper]
+    """Takes a number of points, and the factor by which the solve is finer than the one for the price."""
+    sizes: tuple[int, ...]
+    """Numbers of points to choose from, the least first."""
+    enough: Array
+    """Whether each size should meet the accuracy that the defaults aim at."""
+    doubtful: Array
+    """Whether even the largest is far from that."""
+    steps: Array | int
+    most_steps: int
+    grading: Grading
+    orders: Sequence[Real]
+    """The powers of the step in the error of watching only on dates."""
+    check: float
+    """How much finer the solve is that the error is judged by."""
+    unseen: Array
+    """An error that the two solves share: what leaves the grid, and rounding."""
+
+    def first_sufficient(self) -> Array:
+        """The place among `sizes` of the first that is enough, or else of the last."""
+        return jnp.argmax(self.enough.at[-1].set(True))
 
 
 class Dynamics(eqx.Module):
-    """A model's part in stepping. Values have the shape (regimes, 4, cells) on a grid of log prices."""
+    """A model in a market, or in a pair of them. The market's fields are scalars, but for the spot."""
 
     model: Any
-    market: Market
+    market: Any
 
-    # Whether scaling the spot scales the whole path, and whether a step of any length is exact.
+    # Whether scaling the spot scales the whole path.
     scale_free: ClassVar[bool] = True
-    exact: ClassVar[bool] = True
+    # Steps that share a multiplier. More spare its cost, and make short runs waste time on empty places.
+    longest_run: ClassVar[int] = 32
+
+    # What the market may have beyond flat rates.
+    honoured: ClassVar[Feature] = Feature.NONE
+
+    @classmethod
+    def takes(cls, claim: Claim) -> bool:
+        """Whether the loop can solve for this claim. Without dates its events must be all of one sort."""
+        events = claim.events()
+        choices, knocks = (sum(map(sort, events)) for sort in (_is_choice, _is_knock))
+        if choices and claim.schedule.after_knock() is not None:
+            return False
+        return not claim.schedule.continuous or len(events) in (choices, knocks)
+
+    @classmethod
+    def suits(cls, claim: Claim) -> bool:
+        """Whether it is then as accurate as a default must be, which dates in place of a barrier are not."""
+        return not claim.schedule.continuous or claim.schedule.has_choice
+
+    def rules(self) -> Iterable[Rule]:
+        """What the model's numbers must satisfy for it to be stepped."""
+        return ()
+
+    @property
+    def discounting(self) -> Any:
+        """The market that discounts, and has the ex-dates."""
+        return self.market
+
+    def spots(self) -> tuple[Array, ...]:
+        """Today's price of each asset."""
+        return (jnp.atleast_1d(self.market.spot),)
+
+    def breaks(self) -> Array | None:
+        """The times at which the step changes, or None if it changes all the time."""
+        return self.market.knots()
 
     @abc.abstractmethod
-    def exponents(self, u: Array) -> Array:
-        """The exponent of each regime's Lévy process, along a leading axis."""
-
-    def moment_bounds(self) -> tuple[Real, Real]:
-        """The interval of `a` on which every exponent is finite at −ia."""
-        return self.model.moment_bounds_at(1.0)
-
-    def probabilities(self) -> Array:
-        """The probability of each regime today."""
-        return jnp.ones(1)
-
-    def in_each_regime(self, values: Array) -> Array:
-        """The same values whatever the regime."""
-        return jnp.broadcast_to(values, (len(self.probabilities()), *values.shape))
-
-    def in_substeps(self, count: int) -> Self:
-        """The dynamics with each step split in `count`, if that makes it more exact."""
-        return self
-
-    def memory(self, duration: Array) -> Array:
-        """The time over which the Lévy process would spread as far as the log price does in `duration`."""
-        return duration
-
-    def span(self, low: Array, high: Array, reach: Array, duration: Array) -> tuple[Array, Array]:
-        """Where log prices between `low` and `high` get to, if the Lévy process keeps within `reach`."""
-        return low - reach[0], high + reach[1]
-
-    def pace(self, low: Array, high: Array, duration: Array) -> Array:
-        """The rate, per year, at which the problem changes. It sets the number of time steps."""
-        return jnp.abs(self.market.rate) + jnp.abs(self.market.dividend)
-
-    @abc.abstractmethod
-    def change(self, u: Array, length: Array) -> Array:
-        """The step's discounted multiplier less the identity, of shape (regimes, regimes, frequencies).
-
-        Leaving the identity out keeps rounding from building up over many short steps.
-        """
-
-    def transition(self, grid: Grid, length: Array) -> Step:
-        """The step of `roll_back`."""
-        change = symbol(stored(self.change(frequencies(grid), length)), grid.cells)
-        return lambda values, start: values + convolve(values, change)
-
-    def last_step(self, grid: Grid, values: Array, length: Array, x: Array) -> Array:
-        """Today's value at the log prices `x`, of `values` that are `length` away."""
-        multiplier = stored(self.change(frequencies(grid), length)) + jnp.eye(len(values))[..., None]
-        return convolve_at(values, (self.probabilities()[:, None, None] * multiplier).sum(0), grid, x)
-
-    def read(self, grid: Grid, values: Array, x: Array) -> Array:
-        """Today's `values` at the log prices `x`."""
-        return smooth_at((self.probabilities()[:, None, None] * values).sum(0), grid, x)
-
-    def _carry(self, u: Array) -> Array:
-        return 1j * u * (self.market.rate - self.market.dividend)
+    def plan(self, claim: Claim, steps: int | None) -> Plan:
+        """Survey the problem. `steps` is the user's choice, if any."""
 
 
-class Levy(Dynamics):
-    """One Lévy model."""
-
-    correction: Array
-
-    def __init__(self, model: LevyModel, market: Market) -> None:
-        # Kept, so that each size of grid need not compile the exponent a second time for it.
-        self.model, self.market = model, market
-        self.correction = model.reduced_exponent(jnp.asarray(-1j)).real
-
-    def exponents(self, u: Array) -> Array:
-        return (self.model.reduced_exponent(u) - 1j * u * self.correction + self._carry(u))[None]
-
-    def change(self, u: Array, length: Array) -> Array:
-        return expm1(length * (self.exponents(u) - self.market.rate))[None]
+def _is_choice(event: Event) -> bool:
+    return event.is_choice
 
 
-@runtime_checkable
-class SwitchingModel(Protocol):
-    """A model whose regimes are Lévy processes. It also has today's `probabilities`."""
-
-    def exponents(self, u: Array) -> Array: ...
-
-    def transition(self, log_characteristics: Array, t: Real) -> Array: ...
-
-
-class Switching(Dynamics):
-    """Lévy models between which a Markov chain switches."""
-
-    def exponents(self, u: Array) -> Array:
-        return self.model.exponents(u) + self._carry(u)
-
-    def probabilities(self) -> Array:
-        return self.model.probabilities
-
-    def change(self, u: Array, length: Array) -> Array:
-        multiplier = self.model.transition(length * (self.exponents(u) - self.market.rate), length)
-        return multiplier - jnp.eye(len(multiplier))[..., None]
+def _is_knock(event: Event) -> bool:
+    return any(end is not None for end in event.corridor())

@@ -1,43 +1,111 @@
-"""Where the grid lies, and how fine it has to be."""
+"""Where a grid of log prices lies.
 
-from typing import NamedTuple
+The grid is periodic, so it must hold nearly every path. Chernoff's bound, P(X > b) ≤ E exp(aX)·exp(−ab) at
+the best order a, says how far paths go. Values that grow like a power of the price are held divided by that
+power, the tilt, so that what wraps around stays small.
+"""
+
+import abc
+import functools
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.contracts.barrier import Barrier
-from levyjax.contracts.early_exercise import American
-from levyjax.contracts.stepped import SteppedOption as Dated
-from levyjax.contracts.stepped import SteppedOption as PathDependent
-from levyjax.methods.stepping.dynamics import Dynamics
-from levyjax.methods.stepping.events import FAR, barriers, log_level
+from levyjax.contracts.events import Points
+from levyjax.market import Feature
+from levyjax.methods.stepping.cell_space import FAR, log_level
+from levyjax.methods.stepping.claims import Claim
 from levyjax.numerics.cells import Grid
 from levyjax.numerics.fusion import stored
+from levyjax.precision import epsilon
+from levyjax.pytrees import Real
 
+# Cell widths come from a fixed scale, so a small change of input leaves the cells where they were, and finite
+# differences of prices are smooth. This many to an octave waste at most 9% of the cells.
 _WIDTHS_PER_OCTAVE = 8
+# Keeps a grid for a law with no spread from being a point.
+_LEAST_REACH = 1e-4
+# An option far out of the money is small, so escape must be rarer for it, by up to this logarithm.
+_MOST_EXTRA_RARITY = 8.0
+# A barrier within this log distance above the spot caps the value, which then needs no tilt.
+_CAPPING_DISTANCE = 3.0
+# Logarithms of the two multiples of the price between which a payoff's growth is measured.
+_FAR_PROBES = np.array([[6.0], [8.0]])
+# Below this share of a dividend, and of any strike or barrier, a value is as good as linear in the price.
+_LINEAR_SHARE = 0.1
+_ORDERS = np.geomspace(0.05, 1e5, 48)
+
+
+class LineLaw(abc.ABC):
+    """What the layout and the resolution need to know of a model in a market."""
+
+    model: Any
+    market: Any
+    scale_free: ClassVar[bool]
+    # Whether a step of any length is exact.
+    exact: ClassVar[bool] = True
+
+    @abc.abstractmethod
+    def exponents(self, u: Array, maturity: Array) -> Array:
+        """The exponent of the noise, a year, up to `maturity`: for each regime, along a leading axis."""
+
+    def step_exponents(self, u: Array, maturity: Array, length: Array) -> Array:
+        """The same over single steps of this length, for each of a few that stand for all."""
+        return self.exponents(u, maturity)
+
+    def fine_exponents(self, u: Array, maturity: Array) -> Array:
+        """The same over a typical instant."""
+        return self.exponents(u, maturity)
+
+    def is_stationary(self) -> bool:
+        """Whether `exponents` holds for every step too."""
+        return True
+
+    def moment_bounds(self, maturity: Array) -> tuple[Real, Real]:
+        """The interval of `a` on which every exponent is finite at −ia."""
+        return self.model.moment_bounds_at(maturity)
+
+    def carry(self, time: Array) -> Array:
+        """How far the market moves the log price by `time`."""
+        return self.market.carry(time)
+
+    def memory(self, duration: Array) -> Array:
+        """The time over which the noise would spread as far as the log price does in `duration`."""
+        return duration
+
+    def span(self, low: Array, high: Array, reach: Array, duration: Array) -> tuple[Array, Array]:
+        """Where log prices between `low` and `high` get to, if the noise keeps within `reach`."""
+        return low - reach[0], high + reach[1]
+
+    def pace(self, x: Array, duration: Array) -> Real:
+        """The rate, a year, at which a drift changes the problem. It adds to the time steps."""
+        return 0.0
+
+    def rarity(self, claim: Claim) -> float:
+        """Minus the logarithm of the chance that a path may leave the grid: well below the error aimed at."""
+        return 16.0 if claim.schedule.continuous else 19.0
 
 
 class Layout(NamedTuple):
     """The log prices from `low` to `high`, which a path leaves with a chance below `escape`.
 
-    Cells have an edge at `anchor`, and another `corridor` above it unless that is zero.
+    Cells have an edge at `anchor`, and another `corridor` above it unless that is zero. A dividend that takes
+    the log price under `linear_below` finds values there by a straight line in the price.
     """
 
     low: Array
     high: Array
     escape: Array
     tilt: Array
+    linear_below: Array
     anchor: Array
     corridor: Array
 
     def grid(self, cells: int) -> Grid:
-        """A grid that covers the range.
-
-        Widths come from a fixed scale, so a small change of input leaves the cells where they
-        were, and finite differences of prices are smooth.
-        """
+        """A grid that covers the range."""
         octaves = jnp.log2((self.high - self.low) / (cells - 1))
         width = jnp.exp2(jnp.ceil(octaves * _WIDTHS_PER_OCTAVE) / _WIDTHS_PER_OCTAVE)
         width = jnp.where(
@@ -47,74 +115,155 @@ class Layout(NamedTuple):
         return Grid(self.anchor - below * width, width, cells, self.tilt)
 
 
-def lay_out(dynamics: Dynamics, contract: PathDependent, x: Array) -> Layout:
+def barriers(claim: Claim) -> tuple[Array, Array]:
+    """The log prices between which the claim stays alive on its last date."""
+    corridors = [event.corridor() for event in claim.events()]
+    lower = functools.reduce(jnp.maximum, (log_level(end, -FAR) for end, _ in corridors), jnp.asarray(-FAR))
+    return lower, functools.reduce(
+        jnp.minimum, (log_level(end, FAR) for _, end in corridors), jnp.asarray(FAR)
+    )
+
+
+def log_spots(law: LineLaw, claim: Claim) -> Array:
+    """The log prices that the model starts from. One that is knocked out today stays by its barrier."""
+    spot = jnp.atleast_1d(law.market.spot)
+    if claim.schedule.watched_today:
+        spot = jnp.clip(spot, *jnp.exp(jnp.clip(jnp.stack(barriers(claim)), -80, 80)))
+    driven = spot - law.market.escrow(claim.contract.maturity)
+    return jnp.log(jnp.where(driven > 0, driven, spot))
+
+
+def life(claim: Claim) -> Array:
+    """The maturity, or next to nothing where it is zero."""
+    return jnp.maximum(claim.contract.maturity, 1e-10)
+
+
+def lay_out(law: LineLaw, claim: Claim, x: Array) -> Layout:
     """The layout for log spots `x`. Barriers that are in reach lie on edges of cells, or else the strike."""
-    low, high, escape, tilt = _extent(*jax.lax.stop_gradient((dynamics, contract, x)))
-    lower, upper = barriers(contract)
-    strike = log_level(None if jnp.ndim(contract.strike) else contract.strike)
-    anchor = jnp.select([lower > low, upper < high, strike > -FAR], [lower, upper, strike], 0.0)
+    low, high, *others = _extent(*jax.lax.stop_gradient((law, claim, x)))
+    lower, upper = barriers(claim)
+    above, below = _support(claim)
+    strike = jnp.where(above > -FAR, above, below) if not claim.strip() else jnp.asarray(FAR)
+    anchor = jnp.select([lower > low, upper < high, jnp.abs(strike) < FAR], [lower, upper, strike], 0.0)
     between = jnp.where((lower > low) & (upper < high), upper - lower, 0.0)
-    return Layout(low, jnp.maximum(high, low + 1e-4), escape, tilt, anchor, between)
+    return Layout(low, jnp.maximum(high, low + _LEAST_REACH), *others, anchor=anchor, corridor=between)
 
 
-def _extent(dynamics: Dynamics, contract: PathDependent, x: Array) -> tuple[Array, ...]:
-    """The range that paths keep to, by Chernoff's bound; the chance that they do not; and the tilt."""
-    rarity = 16.0 if isinstance(contract, American) else 19.0
-    tilt, maturity = _growth(dynamics, contract, x), contract.maturity
+def unseen_error(claim: Claim, layout: Layout, x: Array) -> Array:
+    """What leaving the grid, or rounding, may cost: its chance, times the most that is then at stake."""
+    probes = jnp.linspace(layout.low, layout.high, 65)[:, None]
+    space, damping = Points(jnp.exp(probes)), jnp.exp(layout.tilt * jnp.minimum(x - probes, 0.0))
+    stake = functools.reduce(jnp.maximum, (jnp.abs(space.hold(payoff)) for payoff in claim.payoffs()))
+    return (stake * damping).max(0) * (layout.escape + 50 * epsilon())
+
+
+def gaps(claim: Claim) -> Array:
+    """The times between today, the dates and maturity."""
+    return jnp.diff(claim.schedule.times(), prepend=0.0, append=claim.contract.maturity)
+
+
+def _support(claim: Claim) -> tuple[Array, Array]:
+    """The log prices above and below which alone the last of the payouts is paid."""
+    above, below = claim.payouts()[-1][1].support()
+    return log_level(above, -FAR), log_level(below, FAR)
+
+
+def _extent(law: LineLaw, claim: Claim, x: Array) -> tuple[Array, ...]:
+    """The first five fields of the layout."""
+    maturity, tilt = life(claim), _tilt(law, claim, x)
     # A plain call is a put in units of the asset. Other values may be large, once tilted, far below.
-    lopsided = 0.0 if contract.payoff is None and dynamics.scale_free else tilt
-    moments, growth = _moment_growth(dynamics, jnp.stack([tilt - lopsided, tilt]))
+    lopsided = 0.0 if law.scale_free and all(payoff.smooth for payoff in claim.payoffs()) else tilt
+    orders, growth = _moment_growth(law, jnp.stack([tilt - lopsided, tilt]), maturity)
+    times = maturity * np.linspace(0, 1, 17)
+    bend = jnp.abs(law.carry(times) - times / maturity * law.carry(maturity)).max()
 
     def reach(duration: Array, rarity: Array) -> Array:
-        down, up = dynamics.memory(duration) * growth + rarity
-        below = jnp.min(down / moments[0])
-        return jnp.stack([below, jnp.min((up + lopsided * below) / moments[1])]) + 1e-4
+        down, up = law.memory(duration) * growth + rarity
+        below = jnp.min(down / orders[0])
+        return jnp.stack([below, jnp.min((up + lopsided * below) / orders[1])]) + 2 * bend + _LEAST_REACH
 
-    # An option far out of the money is small, so the chance of escape must be smaller too.
-    strike = log_level(contract.strike)
-    distance = jnp.stack([x.max() - strike.min(), strike.max() - x.min()])[:, None]
-    remoteness = jnp.max(moments * distance - dynamics.memory(maturity) * growth, axis=1)
-    total = rarity + jnp.clip(jnp.where(contract.call, remoteness[1], remoteness[0]), 0, 8)
-    low, high = dynamics.span(x.min(), x.max(), reach(maturity, total), maturity)
-    if not (isinstance(contract, Barrier) and dynamics.exact):
-        return low, high, jnp.exp(-total), tilt
+    def rarity_of(down: Array, up: Array) -> Array:
+        return jnp.max(orders * jnp.stack([down, up])[:, None] - law.memory(maturity) * growth)
 
-    # Beyond a barrier, only one step's reach matters. Two barriers can share that room.
-    lower, upper = barriers(contract)
-    longest = step_lengths(contract).max()
-    ends = jnp.maximum(lower, low), jnp.minimum(upper, high)
-    floor, ceiling = dynamics.span(*ends, reach(longest, total), longest)
-    room = jnp.maximum(lower - floor, ceiling - upper) / 2
-    low, high = jnp.maximum(low, floor), jnp.minimum(high, ceiling)
-    walled = (tilt == 0) & (lower > low) & (upper < high) & (upper - lower + 2 * room < high - low)
-    low, high = jnp.where(walled, lower - room, low), jnp.where(walled, upper + room, high)
-    return low, high, jnp.exp(-total), tilt
+    above, below = _support(claim)
+    remoteness = rarity_of(x.max() - below.min(), above.max() - x.min())
+    rarity = law.rarity(claim) + jnp.clip(remoteness, 0, _MOST_EXTRA_RARITY)
+    low, high = law.span(x.min(), x.max(), reach(maturity, rarity), maturity)
+    lower, upper = barriers(claim)
+    linear_below = low
+
+    if Feature.DROPS in law.market.features:
+        # Dividends lower the lowest path by their sum. If they can take all, the grid goes on down to where
+        # values are linear, and further by as much as the few paths that get there need.
+        cash = law.market.cash
+        amounts = jnp.where((cash.times > 0) & (cash.times <= maturity), cash.amounts, 0.0)
+        total = amounts.sum() * jnp.exp(jnp.maximum(law.carry(maturity), 0) + 2 * bend)
+        least = jnp.maximum(jnp.min(amounts, where=amounts > 0, initial=jnp.inf), 0.1 * amounts.max())
+        levels = jnp.stack([jnp.log(least), x.min(), lower, above.min(), below.min()])
+        linear = jnp.min(levels, where=levels > -FAR, initial=FAR) + np.log(_LINEAR_SHARE)
+        likelihood = jnp.clip(rarity_of(x.min() - jnp.log(total), -FAR), 0, rarity)
+        spared = jnp.exp(low) > 1.5 * total
+        linear_below = jnp.where(spared, low + jnp.log1p(-total * jnp.exp(-low)), linear)
+        low = jnp.where(
+            spared, linear_below, jnp.minimum(low, linear - reach(maturity, rarity - likelihood)[0])
+        )
+
+    # Beyond a barrier only one step's reach matters, and two barriers can share that room.
+    schedule = claim.schedule
+    if (
+        law.exact
+        and law.is_stationary()
+        and schedule.steady
+        and schedule.watched_today
+        and law.market.cash is None
+    ):
+        longest = maturity if schedule.continuous else gaps(claim).max()
+        ends = jnp.maximum(lower, low), jnp.minimum(upper, high)
+        floor, ceiling = law.span(*ends, reach(longest, rarity), longest)
+        room = jnp.maximum(lower - floor, ceiling - upper) / 2
+        low, high = jnp.maximum(low, floor), jnp.minimum(high, ceiling)
+        walled = (tilt == 0) & (lower > low) & (upper < high) & (upper - lower + 2 * room < high - low)
+        low, high = jnp.where(walled, lower - room, low), jnp.where(walled, upper + room, high)
+    return low, high, jnp.exp(-rarity), tilt, linear_below
 
 
-def step_lengths(contract: Dated) -> Array:
-    """The times between today, the dates and maturity."""
-    return jnp.diff(contract.times(), prepend=0.0, append=contract.maturity)
+def _tilt(law: LineLaw, claim: Claim, x: Array) -> Array:
+    """The power of the price as which the claim's value grows, to a tenth."""
+    sizes = [
+        jnp.max(jnp.abs(v), where=jnp.isfinite(v), initial=0.0)
+        for v in map(_floats, claim.contract.entries().values())
+    ]
+    space = Points(functools.reduce(jnp.maximum, sizes, jnp.exp(x.max())) * np.exp(_FAR_PROBES))
 
+    def power(payoffs: list[Any]) -> Array:
+        far, further = jnp.log(sum(jnp.abs(space.hold(p)).max(1) for p in payoffs) + jnp.full(2, 1e-30))
+        return jnp.maximum(jnp.round(10 * (further - far) / np.ptp(_FAR_PROBES)) / 10, 0.0)
 
-def _growth(dynamics: Dynamics, contract: PathDependent, x: Array) -> Array:
-    """The power of the price as which the contract's value grows."""
-    capped = barriers(contract)[1] < x.max() + 3
-    if contract.payoff is None:
-        return jnp.where(contract.call & ~capped, 1.0, 0.0)
-    spots = jnp.maximum(jnp.exp(x.max()), contract.strike.max()) * jnp.exp(jnp.array([[6.0], [8.0]]))
-    far, further = jnp.log(jnp.abs(contract.gain(spots)).max(1) + 1e-30)
-    power = jnp.where(capped, 0.0, jnp.maximum(jnp.round(5 * (further - far)) / 10, 0.0))
+    capped = (barriers(claim)[1] < x.max() + _CAPPING_DISTANCE) & _ends_on_date(claim)
+    tilt = jnp.where(capped, power([event.pays for event in claim.events()]), power(claim.payoffs()))
     # A payoff that outgrows the model's moments has no finite price.
-    return jnp.where(power < dynamics.moment_bounds()[1], power, jnp.nan)
+    return jnp.where((tilt <= 1) | (tilt < law.moment_bounds(life(claim))[1]), tilt, jnp.nan)
 
 
-def _moment_growth(dynamics: Dynamics, tilts: Array) -> tuple[Array, Array]:
+def _ends_on_date(claim: Claim) -> Array | bool:
+    schedule = claim.schedule
+    return schedule.continuous or schedule.times()[-1] == schedule.maturity
+
+
+def _floats(value: Real) -> Array:
+    return jnp.asarray(value, float)
+
+
+def _moment_growth(law: LineLaw, tilts: Array, maturity: Array) -> tuple[Array, Array]:
     """Orders a, and the yearly growth of log E exp(∓aX) under each tilt: downwards, then upwards."""
     sides = np.array([[-1.0], [1.0]])
-    room = sides * (jnp.stack(dynamics.moment_bounds()) - tilts)[:, None]
+    room = sides * (jnp.stack(law.moment_bounds(maturity)) - tilts)[:, None]
     room = jnp.clip(0.999 * room, 1e-3, 1e7)
-    moments = -room * jnp.expm1(-np.geomspace(0.05, 1e5, 48) / room)
-    logs = dynamics.exponents(-1j * (tilts[:, None] + sides * jnp.pad(moments, ((0, 0), (1, 0))))).real
-    logs = stored(logs)
-    growth = jnp.maximum((logs[..., 1:] - logs[..., :1]).max(0), 0.0)
-    return moments, jnp.where(growth < 1e30, growth, 1e30)
+    orders = -room * jnp.expm1(-_ORDERS / room)
+    logs = stored(
+        law.exponents(-1j * (tilts[:, None] + sides * jnp.pad(orders, ((0, 0), (1, 0)))), maturity).real
+    )
+    growth = jnp.maximum(
+        (logs[..., 1:] - logs[..., :1]).max(0) + sides * orders * law.carry(maturity) / maturity, 0.0
+    )
+    return orders, jnp.where(growth < 1e30, growth, 1e30)

@@ -1,4 +1,4 @@
-"""The one stepping loop. Dynamics give the step, and a contract gives what happens on a date."""
+"""The one stepping loop. The dynamics give the step, the market its ex-dates, and the contract its events."""
 
 import math
 from collections.abc import Callable
@@ -6,47 +6,104 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from equinox.internal import unvmap_any
 from jax import Array
+
+from levyjax.contracts.stepped import Stepped
+from levyjax.market import Feature, Market
+from levyjax.methods.stepping.dynamics import Stepper
+from levyjax.methods.stepping.timeline import Runs, Timeline, just_after
 
 State = TypeVar("State")
 
-_LONGEST_BLOCK = 32
+# Reverse mode keeps a state for each run. Beyond this many, it keeps one for each block of them.
+_MOST_RUNS_KEPT = 256
 
 
 def roll_back(
-    values: State,
-    times: Array,
-    transition: Callable[[Array], Callable[[State, Array], State]],
-    on_date: Callable[[State, Array], tuple[State, Any]],
-    *,
-    evenly_spaced: bool = False,
-) -> tuple[State, Any]:
-    """Carry `values`, any pytree, from `times[-1]` back to `times[0]`.
+    stepper: Stepper,
+    contract: Stepped,
+    market: Market,
+    timeline: Timeline,
+    paid: Array,
+    observe: Callable[[Array, Array], Array | None] = lambda state, escrow: None,
+) -> tuple[Array, Any]:
+    """Carry the values `paid` back from maturity, and return the last state of each level.
 
-    `transition(length)` gives the function `step(values, start)`, the discounted expectation at
-    `start` of values at `start + length`. It is built once if the times are evenly spaced. After
-    each step, `on_date(values, start)` gives the new values and a note, which may be `None`.
-    The notes come back stacked in the order of `times[:-1]`.
-
-    Only the current values are held. Reverse mode holds at most one state a step: far fewer
-    if the steps can be split into equal blocks.
+    `observe(state, escrow)` may note something of the state before each date's events. Notes come back with
+    leading axes of runs and of places in a run, the first place being the one before any step.
     """
-    count = len(times) - 1
-    if not count:
-        return values, None
-    shared = transition((times[-1] - times[0]) / count) if evenly_spaced else None
+    escrowed, first_state = Feature.ESCROW in market.features, stepper.state(paid)
 
-    def one_date(values: State, period: Array) -> tuple[State, Any]:
-        start, length = period
-        return on_date((shared or transition(length))(values, start), start)
+    def events(time: Array, escrow: Array) -> Callable[[Array], Array]:
+        return contract.on_date(stepper.space(time, escrow), time)
 
-    def one_block(values: State, periods: Array) -> tuple[State, Any]:
-        return jax.lax.scan(jax.checkpoint(one_date, prevent_cse=False), values, periods, reverse=True)
+    steady = contract.steady and stepper.still and not escrowed
+    same_events = events(contract.maturity, jnp.zeros(())) if steady else None
 
-    periods = jnp.stack([times[:-1], jnp.diff(times)], axis=1)
-    if count <= _LONGEST_BLOCK:
-        return one_block(values, periods)
-    block = max(size for size in range(1, math.isqrt(count) + 1) if count % size == 0)
-    blocks = periods.reshape(count // block, block, 2)
-    values, notes = jax.lax.scan(jax.checkpoint(one_block, prevent_cse=False), values, blocks, reverse=True)
-    return values, jax.tree.map(lambda note: note.reshape(count, *note.shape[2:]), notes)
+    def one_run(state: Array, run: Runs) -> tuple[Array, Any]:
+        length = (run.end - run.start) / jnp.maximum(run.count, 1)
+        multiplier = _or_zeros(run.count > 0, lambda: stepper.multiplier(run.start, length))
+        if Feature.DROPS in market.features:
+            state = only_if(run.drops, lambda state: stepper.drop(state, run.amount), state)
+
+        def one_place(state: Array, place: Array) -> tuple[Array, Any]:
+            time = jnp.where(place == 0, run.end, run.start + (run.count - place) * length)
+            # Before a run's first step, its ex-date is still to come.
+            escrow = market.escrow(
+                contract.maturity, jnp.where((place == 0) & run.drops, time, just_after(time))
+            )
+            eventful = jnp.where(place == 0, run.opens, (place < run.count) | run.closes)
+            state = only_if(place > 0, lambda state: stepper.step(multiplier, state, time, length), state)
+            return jnp.where(eventful, (same_events or events(time, escrow))(state), state), observe(
+                state, escrow
+            )
+
+        places = np.arange(timeline.longest + 1)
+        return _sparse_scan(one_place, state, places, jnp.where(places == 0, run.opens, places <= run.count))
+
+    def in_level(states: Array, run: Runs) -> tuple[Array, Any]:
+        state, notes = one_run(states[run.level], run)
+        return states.at[run.level].set(state), notes
+
+    runs = timeline.runs
+    return _sparse_scan(
+        in_level, jnp.stack([first_state] * timeline.levels), runs, (runs.count > 0) | runs.drops | runs.opens
+    )
+
+
+def only_if(due: Array, change: Callable[[State], State], state: State) -> State:
+    """`change(state)` if it is due. Under `vmap` it runs if any entry needs it, where `cond` always would."""
+
+    def changed(state: State) -> State:
+        return jax.tree.map(lambda new, old: jnp.where(due, new, old), change(state), state)
+
+    return jax.lax.cond(unvmap_any(due), changed, lambda state: state, state)
+
+
+def _or_zeros(due: Array, build: Callable[[], State]) -> State:
+    built = jax.jit(build)  # So that it is traced once, for its shapes and its value.
+    return only_if(due, lambda _: built(), jax.tree.map(jnp.zeros_like, jax.eval_shape(built)))
+
+
+def _sparse_scan(
+    advance: Callable[[Array, Any], tuple[Array, Any]], state: Array, items: Any, due: Array
+) -> tuple[Array, Any]:
+    """`lax.scan` over the items that are due, with zeros for the others' notes, checkpointed."""
+    advance = jax.jit(advance)
+
+    def one(state: Array, entry: tuple[Any, Array]) -> tuple[Array, Any]:
+        item, is_due = entry
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(advance, state, item)[1])
+        return only_if(is_due, lambda pair: advance(pair[0], item), (state, blank))
+
+    def several(state: Array, entries: tuple[Any, Array]) -> tuple[Array, Any]:
+        return jax.lax.scan(jax.checkpoint(one, prevent_cse=False), state, entries)
+
+    if (count := len(due)) <= _MOST_RUNS_KEPT:
+        return several(state, (items, due))
+    size = math.isqrt(count)
+    blocks = jax.tree.map(lambda column: jnp.pad(column, (0, -count % size)).reshape(-1, size), (items, due))
+    state, notes = jax.lax.scan(jax.checkpoint(several, prevent_cse=False), state, blocks)
+    return state, jax.tree.map(lambda note: note.reshape(-1, *note.shape[2:])[:count], notes)

@@ -1,36 +1,43 @@
 """The two stepping methods. They differ only in the dynamics that they give the loop."""
 
 import abc
-import math
-from collections.abc import Iterator
-from typing import Any, ClassVar
+import functools
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, ClassVar, Self, final
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from levyjax.checks import Rule
-from levyjax.contracts.barrier import Barrier
-from levyjax.contracts.early_exercise import American, Bermudan
-from levyjax.contracts.european import Digital, European
-from levyjax.contracts.stepped import SteppedOption as PathDependent
-from levyjax.market import Market
+from levyjax.contracts.european import Terminal
+from levyjax.contracts.stepped import Stepped
+from levyjax.market import Feature, Market
 from levyjax.methods.base import Estimate, Method
 from levyjax.methods.book import by_solve, count_solves
-from levyjax.methods.sinh import Sinh
-from levyjax.methods.stepping import two_assets
 from levyjax.methods.stepping.boundary import find_boundary
-from levyjax.methods.stepping.dynamics import Dynamics, Levy, Switching, SwitchingModel
-from levyjax.methods.stepping.resolution import Size, default_sizes
-from levyjax.methods.stepping.transport import Drifting, DrivenModel, Reverting, RevertingModel
-from levyjax.methods.stepping.valuation import per_unit_strike, value
-from levyjax.models.levy import LevyModel
+from levyjax.methods.stepping.claims import claim_of
+from levyjax.methods.stepping.dynamics import Dynamics
+from levyjax.methods.stepping.increments import Additive, Regimes
+from levyjax.methods.stepping.knock_in import paid_regardless
+from levyjax.methods.stepping.settling import largest_needed
+from levyjax.methods.stepping.transport import Drift, Reversion
+from levyjax.methods.stepping.two_assets import TwoAssets
+from levyjax.methods.stepping.valuation import in_units, per_unit, value
+from levyjax.models.additive import AdditiveModel
+from levyjax.models.capabilities import Driven, Reverting, Switching, offers
 from levyjax.models.two_asset import TwoAssetModel
 from levyjax.numerics.cells import TERMS
+from levyjax.pytrees import compiled
+from levyjax.schedules import replaced
 
 # A point takes about a kilobyte while the step is built and the error estimated.
 _LIMITS = {"points": (64, 2**21), "steps": (1, 2**20)}
-_CONTRACTS = American | Bermudan | Barrier | European | Digital
+# A checked price is poor beyond the loosest of the defaults' aims, or this share of the spot if that is more.
+_POOR_SHARE_OF_PRICE, _POOR_SHARE_OF_SPOT = 3e-4, 1e-7
+# Refinement stops here, where a solve takes seconds.
+_MOST_REFINED_POINTS = 2**18
 
 
 class Stepping(Method):
@@ -38,7 +45,13 @@ class Stepping(Method):
 
     points: int | None = eqx.field(default=None, static=True)
     steps: int | None = eqx.field(default=None, static=True)
+    checked: bool = eqx.field(default=False, static=True, kw_only=True)
+
     preference: ClassVar[int] = 80
+
+    @abc.abstractmethod
+    def dynamics(self) -> Mapping[type, type[Dynamics]]:
+        """The dynamics for each capability of a model. The first that it offers is taken."""
 
     def rules(self) -> Iterator[Rule]:
         for name, (least, most) in _LIMITS.items():
@@ -47,83 +60,118 @@ class Stepping(Method):
                 yield Rule(name, size, whole, f"be a whole number >= {least}")
                 yield Rule(name, size, size <= most, f"be <= {most} for the grid to fit in memory")
 
-    @abc.abstractmethod
-    def dynamics(self, model: Any, contract: PathDependent, market: Market) -> Dynamics:
-        """The model's step."""
+    def supports(self, model: Any, contract: Any) -> bool:
+        kind = self._dynamics_for(model)
+        return (
+            kind is not None and isinstance(contract, Stepped | Terminal) and kind.takes(claim_of(contract))
+        )
 
-    def sizes(self, dynamics: Dynamics, contract: PathDependent) -> tuple[Size, ...]:
-        """The default sizes, with those that were asked for in their place."""
-        defaults = default_sizes(dynamics, contract)
-        if cells := self._cells():
-            return (Size(cells, self.steps or defaults[0].steps),)
-        return tuple(Size(cells, self.steps or steps) for cells, steps in defaults)
+    def is_default(self, model: Any, contract: Any) -> bool:
+        return self._kind(model).suits(claim_of(contract))
+
+    def honours(self, model: Any, contract: Any) -> Feature:
+        return self._kind(model).honoured
+
+    def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterator[Rule]:
+        return iter(self._kind(model)(model, market).rules())
+
+    def shared(self, model: Any, contract: Any, market: Any) -> Collection[str]:
+        if not isinstance(market, Market):
+            return ()
+        if field := self._scale_field(model, contract, market):
+            return "spot", field
+        strip = claim_of(contract).payout_fields() or ("spot",)
+        return min(("spot",), strip, key=lambda names: count_solves(contract, market, names))
 
     def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
-        if not isinstance(contract, PathDependent):
-            return self._at_maturity(model, contract, market)
-        if not isinstance(contract, Barrier):
-            return self._book(model, contract, market)
-        result = self._book(model, contract, market)
-        if contract.knock == "in":
-            vanilla = self._unbarred(model, contract, market)
-            result = Estimate(vanilla.price - result.price, vanilla.error + result.error)
-        negative = (result.price < 0) & (contract.rebate >= 0) & (contract.payoff is None)
-        return result._replace(price=jnp.where(negative, 0.0, result.price))
+        def solve(contract: Any, market: Any) -> Estimate:
+            dynamics, claim = self._kind(model)(model, market), claim_of(contract)
+            if field := self._scale_field(model, contract, market):
+                result = per_unit(dynamics, claim, field, self.points, self.steps)
+            else:
+                result = value(dynamics, claim, self.points, self.steps)
+            if isinstance(contract, Stepped) and contract.after_knock() is not None:
+                result = jax.tree.map(
+                    jnp.add, result, paid_regardless(dynamics, contract, self.points, self.steps)
+                )
+            return result._replace(
+                price=jnp.where(_never_negative(contract) & (result.price < 0), 0.0, result.price)
+            )
 
-    def boundary(self, model: Any, contract: American | Bermudan, market: Market) -> tuple[Array, Array]:
-        """Times, and log prices of shape (times, 2, regimes) below and above which exercise pays."""
-        size = Size(self._cells() or 4096, self.steps or 256)
-        return find_boundary(self.dynamics(model, contract, market), contract, size)
+        return by_solve(solve, contract, market, self.shared(model, contract, market))
 
-    def _cells(self) -> int | None:
-        return self.points and 2 * math.ceil(self.points / (2 * TERMS))
+    def settled(self, model: Any, contract: Any, market: Any) -> Self:
+        if self.points or not isinstance(market, Market):
+            return self
+        needed = functools.partial(_size_needed, self, model)
+        points, doubtful = largest_needed(needed, contract, market, self.shared(model, contract, market))
+        return replaced(self, points=int(points), checked=self.checked or bool(doubtful))
 
-    def _book(self, model: Any, contract: PathDependent, market: Market) -> Estimate:
-        def solve(contract: PathDependent, market: Market) -> Estimate:
-            dynamics = self.dynamics(model, contract, market)
-            scaled = jnp.ndim(contract.strike) and jnp.ndim(market.spot)
-            return (per_unit_strike if scaled else value)(dynamics, contract, self.sizes(dynamics, contract))
+    def trusted(self, model: Any, contract: Any) -> bool:
+        return not self.checked
 
-        if isinstance(contract, Barrier):
-            shared = min({"spot"}, {"strike"}, key=lambda names: count_solves(contract, market, names))
-        elif contract.payoff is None and self.dynamics(model, contract, market).scale_free:
-            shared = {"spot", "strike"}
-        else:
-            shared = {"spot"}
-        return by_solve(solve, contract, market, shared)
+    def poor(self, estimate: Estimate, model: Any, contract: Any, market: Any) -> Array:
+        if not self.checked:
+            return jnp.zeros((), bool)
+        spot = jax.tree.leaves(market, is_leaf=lambda node: isinstance(node, Market))[0].spot
+        return estimate.error > _POOR_SHARE_OF_PRICE * jnp.abs(estimate.price) + _POOR_SHARE_OF_SPOT * spot
 
-    def _at_maturity(self, model: Any, contract: European | Digital, market: Market) -> Estimate:
-        payoff = _above if isinstance(contract, Digital) else None
-        unbarred = Barrier(contract.strike, contract.maturity, contract.call, dates=1, lower=0, payoff=payoff)
-        price, error = self.estimate(model, unbarred, market)
-        if isinstance(contract, Digital):
-            price = jnp.where(contract.call, price, market.discount(contract.maturity) - price)
-        return Estimate(price, error)
+    def refined(self, model: Any, contract: Any, market: Any) -> Self | None:
+        return (
+            replaced(self, points=4 * self.points)
+            if self.points and 4 * self.points <= _MOST_REFINED_POINTS
+            else None
+        )
 
-    def _unbarred(self, model: Any, contract: Barrier, market: Market) -> Estimate:
-        terms = contract.strike, contract.maturity, contract.call
-        if contract.payoff is None and Sinh().supports(model, European(*terms)):
-            return Sinh().estimate(model, European(*terms), market)
-        return self.estimate(model, Barrier(*terms, dates=1, lower=0, payoff=contract.payoff), market)
+    def boundary(self, model: Any, contract: Stepped, market: Market) -> tuple[Array, Array]:
+        """Times, and prices of shape (times, 2, regimes) below and above which exercise pays."""
+        dynamics: Any = self._kind(model)(model, market)
+        cells = 2 * -(-self.points // (2 * TERMS)) if self.points else dynamics.boundary_cells
+        return find_boundary(dynamics, claim_of(contract), cells, self.steps or 256)
 
+    def _dynamics_for(self, model: Any) -> type[Dynamics] | None:
+        return next((kind for capability, kind in self.dynamics().items() if offers(model, capability)), None)
 
-def _is_stepped(contract: Any) -> bool:
-    return isinstance(contract, _CONTRACTS) and not (isinstance(contract, Barrier) and contract.continuous)
+    def _kind(self, model: Any) -> type[Dynamics]:
+        kind = self._dynamics_for(model)
+        assert kind is not None, "only asked of a model that the method supports"
+        return kind
 
-
-def _above(spot: Array, strike: Array) -> Array:
-    return spot > strike
+    def _scale_field(self, model: Any, contract: Any, market: Any) -> str | None:
+        scales = isinstance(contract, Stepped) and self._kind(model).scale_free and market.cash is None
+        return contract.scale_field() if scales else None
 
 
+@compiled
+def _size_needed(method: Stepping, model: Any, contract: Any, market: Market) -> Array:
+    """The points of the first size that is enough, and whether even the last is doubtful."""
+    problem = method._kind(model)(model, market), claim_of(contract)
+    if field := method._scale_field(model, contract, market):
+        problem = in_units(*problem, field)
+    plan = problem[0].plan(problem[1], method.steps)
+    return jnp.stack([jnp.array(plan.sizes)[plan.first_sufficient()], plan.doubtful])
+
+
+def _never_negative(contract: Any) -> Any:
+    payoffs = claim_of(contract).payoffs()
+    return functools.reduce(jnp.logical_and, (payoff.never_negative() for payoff in payoffs))
+
+
+@final
 class FourierStepping(Stepping):
-    """Fourier time-stepping, for Lévy and regime-switching models (Jackson, Jaimungal and Surkov, 2008).
+    """Fourier time-stepping, for any contract with events (Jackson, Jaimungal and Surkov, 2008).
 
-    Between dates the value's transform is multiplied by exp(dt·ψ), which is exact. `points` is the
-    number of unknowns in log price, four to a cell. An American is extrapolated from Bermudans with
-    up to `steps` dates. Both are chosen for each solve unless they are given.
-    Under a `FactorModel` the grid is a plane, with `points` nodes a side.
+    Between dates the value's transform is multiplied by the characteristic function of the step, which is
+    exact. It serves models with independent increments, regimes or one variance factor, and two assets.
+    An option without dates is extrapolated from solves with ever more of them.
 
     It is tested against convolutions on far finer grids, published values and closed forms.
+
+    Args:
+        points: Unknowns in log price, four to a cell, or nodes a side for two assets.
+        steps: About the most dates that stand for continuous exercise or watching.
+        checked: Make `price` judge its error too, by a second solve, and warn if it is poor.
+            All three are chosen for each solve unless they are given.
 
     >>> put, market = lj.American(100, 1, call=False), lj.Market(100, rate=0.1)
     >>> method = lj.FourierStepping(points=2048, steps=256)
@@ -131,26 +179,17 @@ class FourierStepping(Stepping):
     4.9030
     """
 
-    def supports(self, model: Any, contract: Any) -> bool:
-        if isinstance(model, TwoAssetModel):
-            return isinstance(contract, American | Bermudan)
-        return _is_stepped(contract) and isinstance(model, LevyModel | SwitchingModel)
-
-    def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
-        if isinstance(model, TwoAssetModel):
-            return two_assets.estimate(model, contract, market, self.points, self.steps)
-        return super().estimate(model, contract, market)
-
-    def dynamics(self, model: Any, contract: PathDependent, market: Market) -> Dynamics:
-        return (Levy if isinstance(model, LevyModel) else Switching)(model, market)
+    def dynamics(self) -> Mapping[type, type[Dynamics]]:
+        return {AdditiveModel: Additive, Switching: Regimes, TwoAssetModel: TwoAssets}
 
 
+@final
 class SemiLagrangian(Stepping):
     """Fourier time-stepping along the characteristics of a drift (Ware and Li, 2008).
 
-    Each step convolves with the Lévy process, and reads the result where the drift takes each
-    point, by a non-uniform FFT. For `MeanReverting` that is exact. For `LevyDriven` it is of second
-    order in time, with about `steps` steps in all. Otherwise it is as `FourierStepping`.
+    Each step convolves with the Lévy process, and reads the resulting cubics where the drift takes each
+    point. For `MeanReverting` that is exact. For `LevyDriven` it is of second order in time, with about
+    `steps` steps in all. Otherwise it is as `FourierStepping`.
 
     >>> driver = lj.VarianceGamma(0.20722, 0.50215, -0.22898)
     >>> model = lj.MeanReverting(driver, speed=0.5, level=1369.41 * np.exp(0.4))
@@ -159,10 +198,5 @@ class SemiLagrangian(Stepping):
     37.31
     """
 
-    def supports(self, model: Any, contract: Any) -> bool:
-        return _is_stepped(contract) and isinstance(model, DrivenModel)
-
-    def dynamics(self, model: Any, contract: PathDependent, market: Market) -> Dynamics:
-        if isinstance(model, RevertingModel):
-            return Reverting(model, market, short_steps=isinstance(contract, American))
-        return Drifting(model, market)
+    def dynamics(self) -> Mapping[type, type[Dynamics]]:
+        return {Reverting: Reversion, Driven: Drift}

@@ -1,84 +1,137 @@
-"""How many cells and steps a solve gets. Shapes are fixed, so it takes one of a few compiled sizes."""
+"""How many cells and time steps a solve on a line of log prices gets.
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+Shapes are fixed when a program is compiled, so the cells are one of a few sizes. Each test below compares a
+cell's width with a length that the law sets, read from how its characteristic function decays. The limits
+were fitted to random models, as the loosest at which they met the accuracy that the defaults aim at.
+"""
 
-import jax
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
-from equinox.internal import unvmap_any
 from jax import Array
 
-from levyjax.contracts.barrier import Barrier
-from levyjax.contracts.early_exercise import American
-from levyjax.contracts.stepped import SteppedOption as PathDependent
-from levyjax.methods.stepping.dynamics import Dynamics
-from levyjax.methods.stepping.layout import Layout, step_lengths
+from levyjax.curves import accrued, forward_rates
+from levyjax.methods.stepping.cell_space import FAR
+from levyjax.methods.stepping.claims import Claim
+from levyjax.methods.stepping.layout import Layout, LineLaw, barriers, gaps, life
+from levyjax.methods.stepping.timeline import Grading
 from levyjax.numerics.fusion import stored
+from levyjax.pytrees import Real
 
 
 class Size(NamedTuple):
-    """Cells, and time steps for the solves that need more than the contract's dates."""
+    """Cells, and time steps for dynamics that need more than the contract's dates."""
 
     cells: int
-    steps: int
+    steps: int = 1
 
 
-def default_sizes(dynamics: Dynamics, contract: PathDependent) -> tuple[Size, ...]:
-    """The sizes to choose from, smallest first."""
-    if isinstance(contract, American) and dynamics.scale_free:
-        return Size(256, 256), Size(768, 384), Size(8192, 512)
-    if isinstance(contract, American):
-        return Size(512, 256), Size(2048, 1536)
-    if not dynamics.exact:
-        return Size(512, 256), Size(4096, 2048)
-    return Size(256, 0), Size(1024, 0), Size(16384, 0)
+DATED = Size(256), Size(1024), Size(16384)
+CONTINUOUS = Size(256), Size(768), Size(8192)
+TRANSPORTED = Size(512), Size(2048)
+SPLIT = Size(512, 256), Size(4096, 2048)
+
+# Dates are close at first, or else a spot near the exercise boundary would feel each one and spoil the
+# extrapolation. A barrier's error is of lower order, and needs them closer still.
+EXERCISE = Grading(parts=np.array([0, 1, 5, 21, 45]) / 45, shares=np.linspace(0, 1, 5))
+BARRIER = Grading(parts=np.r_[0, 4.0 ** np.arange(-5, 1)], shares=np.array([0, 2, 4, 6, 10, 18, 32]) / 32)
+# The finest solve's dates go up in strides, so that finite differences of prices are smooth.
+_LEAST_STEPS, _STRIDE, MOST_STEPS = 256, 128, 1536
+# The most interest, or pull of a drift, in one step: between extrapolated dates, and in a Strang split.
+_CHANGE_BY_DATE, _CHANGE_BY_SPLIT = 3e-3, 5e-3
+# A cell's width times the frequency at which the characteristic function at maturity has fallen to 1/e.
+_PEAK_LIMIT = 0.35
+# Width squared over variance, times the interest, where the value meets the payoff in a kink.
+_KINK_LIMIT = 5e-4
+# The mean square that cubics may miss of a jump and of a kink, once a step has smoothed them.
+_JUMP_LIMIT, _KINK_SQUARE_LIMIT = 1e-6, 3e-9
+# Those limits are this much looser for prices that are only aimed to 1e-4 or so.
+_LOOSER = 100.0
+# The fewest cells between two barriers, from the spot to a continuous one, and for a payoff of any shape.
+_CELLS_IN_CORRIDOR, _CELLS_TO_BARRIER, _CELLS_FOR_ANY_PAYOFF = 8, 4, 512
+_FREQUENCIES = np.geomspace(0.1, 1e7, 97)
 
 
-def suffice(sizes: tuple[Size, ...], dynamics: Dynamics, contract: Any, layout: Layout, x: Array) -> Array:
-    """Whether each size should meet the default accuracy. The limits are fitted to random models."""
-    frequencies = np.geomspace(0.1, 1e7, 97)
-    cells, steps = np.array(sizes, dtype=float).T
-    width, life = (layout.high - layout.low) / cells, dynamics.memory(contract.maturity)
-    exponents = stored(dynamics.exponents(np.r_[0.0, frequencies] - 1j * layout.tilt))
-    decays = (exponents[:, :1] - exponents[:, 1:]).real
-    decay = decays.min(0)
-    deviation = jnp.sqrt(2 * life * jnp.maximum(decay[0], 0.0)) / frequencies[0] + 1e-6
-    change = dynamics.pace(x.min(), x.max(), contract.maturity) * contract.maturity
-    # The cells must resolve the peak of the law at maturity, however fat its tails.
-    resolved = width * jnp.min(jnp.where(life * decay > 1, frequencies, frequencies[-1])) < 0.35
+class Survey(NamedTuple):
+    """As the fields of `Plan`."""
 
-    if isinstance(contract, American):
+    enough: Array
+    doubtful: Array
+    steps: Array
+    orders: Sequence[Real]
+
+
+def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, x: Array) -> Survey:
+    """Which sizes should do, and how to treat a claim that is watched continuously."""
+    schedule, maturity = claim.schedule, life(claim)
+    cells, splits = np.array(sizes, dtype=float).T
+    width, u = (layout.high - layout.low) / cells, np.r_[0.0, _FREQUENCIES] - 1j * layout.tilt
+    exponents = stored(law.exponents(u, maturity))
+    whole = law.memory(maturity) * _decay(exponents)
+    deviation = jnp.sqrt(2 * jnp.maximum(whole[0], 0.0)) / _FREQUENCIES[0] + 1e-6
+    resolved = width * jnp.min(jnp.where(whole > 1, _FREQUENCIES, _FREQUENCIES[-1])) < _PEAK_LIMIT
+
+    change = _interest(law, maturity) + maturity * law.pace(x, maturity)
+    steps = jnp.clip(_STRIDE * jnp.ceil(change / (_CHANGE_BY_DATE * _STRIDE)), _LEAST_STEPS, MOST_STEPS)
+    lower, upper = barriers(claim)
+    smooth = all(payoff.continuous for payoff in claim.payoffs())
+    jumps = (lower > -FAR) | (upper < FAR) | (not smooth)
+
+    def smooths(length: Array, looser: float = 1.0) -> Array:
+        """Whether the cubics hold what is left of a jump or a kink after a step of this length."""
+        local = exponents if law.is_stationary() else stored(law.step_exponents(u, maturity, length))
+        left = jnp.exp(-2 * law.memory(length) * _decay(local)) * np.log(_FREQUENCIES[1] / _FREQUENCIES[0])
+        power = left / jnp.where(jumps, _FREQUENCIES * deviation, (_FREQUENCIES * deviation) ** 3)
+        missed = (jnp.minimum(_FREQUENCIES * width[:, None] / 8, 1.0) ** 8 * power).sum(1)
+        return missed < looser * jnp.where(jumps, _JUMP_LIMIT, _KINK_SQUARE_LIMIT)
+
+    roomy = (layout.corridor == 0) | (layout.corridor > _CELLS_IN_CORRIDOR * width)
+    orders: Sequence[Real] = ()
+    if not schedule.continuous:
+        lengths = gaps(claim)
+        shortest = jnp.min(jnp.where(lengths > 1e-6 * maturity, lengths, maturity))
+        enough = smooths(shortest, 1.0 if law.exact else _LOOSER) & roomy
+        enough &= law.exact | resolved & (change < _CHANGE_BY_SPLIT * splits)
+    elif schedule.has_choice:
         # Where drift outruns the small jumps, the value may meet the payoff in a kink.
-        kinked = (jnp.abs(exponents[:, -1].imag) > decays[:, -1]).any()
-        kink_error = jnp.where(kinked, (width / deviation) ** 2 * change, 0.0)
-        rough = (contract.payoff is not None) & (cells < 512)
-        return resolved & (change < 3e-3 * steps) & (kink_error < 5e-4) & ~rough
+        phase = exponents[:, -1].imag + _FREQUENCIES[-1] * law.carry(maturity) / maturity
+        kinked = (jnp.abs(phase) > (exponents[:, 0] - exponents[:, -1]).real).any()
+        enough = resolved & (jnp.where(kinked, (width / deviation) ** 2 * change, 0.0) < _KINK_LIMIT)
+        enough &= (smooth | (cells >= _CELLS_FOR_ANY_PAYOFF)) & (law.scale_free | (steps == _LEAST_STEPS))
+        if law.market.cash is not None:  # Exercise before an ex-date leaves a kink.
+            ex_dates = law.market.cash.times
+            enough &= smooths(jnp.min(ex_dates, where=ex_dates > 0, initial=maturity), _LOOSER)
+        waits = all(event.is_choice for event in claim.events()) and schedule.steady and law.scale_free
+        for event in claim.events():
+            waits &= event.pays.rewards_waiting(*map(forward_rates, (law.market.rate, law.market.dividend)))
+        steps, orders = jnp.where(waits, 0, steps), (1.0, 1.5, 2.0)
+    else:
+        distance = jnp.minimum(x - lower, upper - x)
+        distance = jnp.min(distance, where=distance > 1e-12, initial=FAR)
+        steps = 2 * steps
+        enough = (
+            resolved & roomy & smooths(maturity / steps, _LOOSER) & (distance > _CELLS_TO_BARRIER * width)
+        )
+        orders = _barrier_orders(_decay(law.fine_exponents(u, maturity)), maturity / steps)
+    return Survey(enough, ~resolved[-1] & (deviation > 1e-5), steps, orders)
 
-    # The mean square that cubics miss of a jump, or of a kink, once the shortest step has smoothed it.
-    lengths = step_lengths(contract)
-    step = dynamics.memory(jnp.min(jnp.where(lengths > 1e-6 * contract.maturity, lengths, contract.maturity)))
-    jumps = isinstance(contract, Barrier) or contract.payoff is not None
-    spacing = np.log(frequencies[1] / frequencies[0])
-    power = spacing * jnp.exp(-2 * step * decay) * (frequencies * deviation) ** (-1 if jumps else -3)
-    missed = (jnp.minimum(frequencies * width[:, None] / 8, 1.0) ** 8 * power).sum(1)
-    limit = 1e-6 if jumps else 3e-9
-    roomy = (layout.corridor == 0) | (layout.corridor > 8 * width)
-    if dynamics.exact:
-        return (missed < limit) & roomy
-    return (missed < 100 * limit) & roomy & resolved & (change < 5e-3 * steps)
+
+def _decay(exponents: Array) -> Array:
+    """How fast each frequency dies out, a year, where it does so most slowly."""
+    return (exponents[:, :1] - exponents[:, 1:]).real.min(0)
 
 
-def first_sufficient(
-    solve: Callable[[Size], Array], sizes: tuple[Size, ...], enough: Array, like: Array
-) -> Array:
-    """`solve` at the first size that is enough, or else at the last. The result has the shape of `like`."""
-    if len(sizes) == 1:
-        return solve(sizes[0])
-    choice, result = jnp.argmax(enough.at[-1].set(True)), jnp.zeros_like(like)
-    for index, size in enumerate(sizes):
-        # Under `vmap` a switch would run every size. This runs those that some entry needs.
-        due = choice == index
-        solved = jax.lax.cond(unvmap_any(due), lambda size=size: solve(size), lambda: jnp.zeros_like(like))
-        result = jnp.where(due, solved, result)
-    return result
+def _interest(law: LineLaw, maturity: Array) -> Array:
+    """The interest and the yield that accrue over the life, whatever their signs."""
+    rates = (law.market.rate, law.market.dividend) if law.scale_free else (law.market.rate,)
+    return sum(jnp.abs(jnp.diff(accrued(rate, maturity * np.linspace(0, 1, 17)))).sum() for rate in rates)
+
+
+def _barrier_orders(decay: Array, length: Array) -> Sequence[Real]:
+    """A step overshoots a barrier by about length^(1/Y), where the exponent grows like frequency^Y."""
+    place = jnp.clip(jnp.sum(length * decay < 1), 1, len(decay) - 1)
+    index = jnp.log(decay[place] / decay[place - 1]) / np.log(_FREQUENCIES[1] / _FREQUENCIES[0])
+    leading = 1 / jnp.clip(jnp.nan_to_num(index, nan=2.0), 2 / 3, 2)
+    return leading, 1.0, jnp.minimum(leading + 1, 2.0)

@@ -1,0 +1,24 @@
+"""The plain part of a contract that pays after a knock. The rest ends at the knock, and is solved for."""
+
+import jax.numpy as jnp
+
+from levyjax.contracts.european import European
+from levyjax.contracts.payoffs import Cash, Vanilla, as_payoff
+from levyjax.contracts.stepped import Stepped
+from levyjax.methods.base import Estimate
+from levyjax.methods.sinh import Sinh
+from levyjax.methods.stepping.claims import AfterKnock
+from levyjax.methods.stepping.dynamics import Dynamics
+from levyjax.methods.stepping.valuation import value
+
+
+def paid_regardless(dynamics: Dynamics, contract: Stepped, points: int | None, steps: int | None) -> Estimate:
+    """The value of the `after_knock` payoff if it were paid whatever happens, by the cheapest exact means."""
+    model, market, payoff = dynamics.model, dynamics.market, as_payoff(contract.after_knock())
+    if isinstance(payoff, Cash):
+        return Estimate(payoff.amount * market.discount(contract.maturity), jnp.zeros(()))
+    if isinstance(payoff, Vanilla):
+        option = European(payoff.strike, contract.maturity, payoff.call)
+        if Sinh().supports(model, option) and market.features in Sinh().honours(model, option):
+            return Sinh().estimate(model, option, market)
+    return value(dynamics, AfterKnock(contract), points, steps)

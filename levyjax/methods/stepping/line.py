@@ -1,0 +1,121 @@
+"""What the dynamics of one asset share: a grid of log prices, with a cubic on each cell."""
+
+import abc
+import math
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from levyjax.curves import accrued
+from levyjax.market import Feature
+from levyjax.methods.stepping import resolution
+from levyjax.methods.stepping.cell_space import Cells
+from levyjax.methods.stepping.claims import Claim
+from levyjax.methods.stepping.dynamics import Dynamics, Plan, Stepper
+from levyjax.methods.stepping.layout import Layout, LineLaw, lay_out, log_spots, unseen_error
+from levyjax.numerics.cell_fourier import convolve, convolve_at, frequencies, smooth_at, symbol
+from levyjax.numerics.cells import TERMS, Grid
+from levyjax.numerics.dividend_drop import dropped
+from levyjax.numerics.fusion import stored
+from levyjax.pytrees import Real
+
+
+class LineDynamics(Dynamics, LineLaw):
+    """Dynamics of one asset. A subclass describes its law, for the layout, and gives a `LineStepper`."""
+
+    honoured: ClassVar[Feature] = Feature.MARKET
+    # Cells on which an exercise boundary is sought. Its grid is about twice as wide as a price's.
+    boundary_cells: ClassVar[int] = 4096
+
+    @abc.abstractmethod
+    def stepper(self, claim: Claim, layout: Layout, cells: int, steps: int, finer: float) -> "LineStepper":
+        """The dynamics on a grid. Any steps that they add between the claim's dates come to about `steps`."""
+
+    def sizes(self, claim: Claim) -> tuple[resolution.Size, ...]:
+        """The sizes to choose from, the least first."""
+        return resolution.CONTINUOUS if claim.schedule.continuous else resolution.DATED
+
+    def plan(self, claim: Claim, steps: int | None) -> Plan:
+        x = log_spots(self, claim)
+        layout, sizes = lay_out(self, claim, x), self.sizes(claim)
+        survey = resolution.survey(sizes, *jax.lax.stop_gradient((self, claim, layout, x)))
+
+        def stepper(points: int, finer: float) -> Stepper:
+            cells = 2 * math.ceil(points / (2 * TERMS))
+            size = next((size for size in sizes if size.cells == cells), sizes[0])
+            return self.stepper(
+                claim, layout, round(finer * cells), round(finer * (steps or size.steps)), finer
+            )
+
+        return Plan(
+            stepper=stepper,
+            sizes=tuple(TERMS * size.cells for size in sizes),
+            enough=survey.enough,
+            doubtful=survey.doubtful,
+            steps=steps or survey.steps,
+            most_steps=steps or resolution.MOST_STEPS,
+            grading=resolution.EXERCISE if claim.schedule.has_choice else resolution.BARRIER,
+            orders=survey.orders,
+            check=2.0,
+            unseen=unseen_error(claim, layout, x),
+        )
+
+
+class LineStepper(Stepper):
+    """A state has the shape (states, 4, cells), where a state is a regime or a level of variance."""
+
+    reads_through_step: ClassVar[bool] = True
+
+    def __init__(self, dynamics: Any, claim: Claim, layout: Layout, cells: int) -> None:
+        self.model, self.market = dynamics.model, dynamics.market
+        self.grid: Grid = layout.grid(cells)
+        self.x, self.trusted = log_spots(dynamics, claim), layout.linear_below
+        self.u = frequencies(self.grid)
+
+    def weights(self) -> Array:
+        """The weight of each state in today's value."""
+        return jnp.ones(1)
+
+    @abc.abstractmethod
+    def change(self, start: Array, length: Array) -> Array:
+        """The step's discounted multiplier at `u` less the identity, of shape (states, states, frequencies).
+
+        Leaving the identity out keeps rounding from building up over many short steps.
+        """
+
+    def log_market_factor(self, start: Array, length: Array) -> Array:
+        """The logarithm of the multiplier that carries the price with the forward, and discounts."""
+        end = start + length
+        return 1j * self.u * self.market.carry(end, start) - accrued(self.market.rate, end, start)
+
+    def space(self, time: Real, escrow: Real) -> Cells:
+        return Cells(self.grid, escrow)
+
+    def state(self, values: Array) -> Array:
+        return jnp.broadcast_to(values, (len(self.weights()), *values.shape))
+
+    def multiplier(self, start: Array, length: Array) -> Any:
+        return symbol(stored(self.change(start, length)), self.grid.cells)
+
+    def step(self, multiplier: Any, state: Array, start: Array, length: Array) -> Array:
+        return state + convolve(state, multiplier)
+
+    def drop(self, state: Array, amount: Array) -> Array:
+        return dropped(self.grid, state, amount, self.trusted)
+
+    def read(self, state: Array, remaining: Array | None = None) -> Array:
+        weights = self.weights()[:, None, None]
+        if remaining is None:
+            return smooth_at((weights * state).sum(0), self.grid, self.x)
+        multiplier = stored(self.change(jnp.zeros(()), remaining)) + jnp.eye(len(state))[..., None]
+        return convolve_at(state, (weights * multiplier).sum(0), self.grid, self.carried(self.x, remaining))
+
+    def shown(self, state: Array) -> Array:
+        """The values that an exercise boundary is given for: those of each regime."""
+        return state
+
+    def carried(self, x: Array, length: Array) -> Array:
+        """Where a drift that is not in the multiplier takes these log prices."""
+        return x

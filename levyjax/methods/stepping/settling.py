@@ -1,0 +1,36 @@
+"""The choice of a grid's size before a concrete call, so that only that size is compiled."""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+
+from levyjax.market import Market
+from levyjax.schedules import replaced
+
+
+def largest_needed(
+    needed: Callable[[Any, Market], Any], contract: Any, market: Market, shared: Collection[str]
+) -> np.ndarray:
+    """The most of each thing that `needed` asks for any solve of the book.
+
+    Every call has scalars, and the two extremes in each `shared` field, so one program serves all books.
+    """
+    fields = {name: np.asarray(value) for name, value in (contract.entries() | market.entries()).items()}
+    # The highest spot goes with the lowest strike, so that their ratios are the extremes too.
+    extremes = {
+        name: np.array([np.min(fields[name]), np.max(fields[name])])[:: -1 if name == "spot" else 1]
+        for name in shared
+    }
+    separate = [name for name in fields if name not in shared]
+    rows = np.stack(np.broadcast_arrays(*(fields[name] for name in separate)), -1).reshape(-1, len(separate))
+
+    def one(row: np.ndarray) -> Any:
+        terms = extremes | {
+            name: value.astype(fields[name].dtype) for name, value in zip(separate, row, strict=True)
+        }
+        return needed(
+            *(replaced(r, **{name: terms[name] for name in r.entries()}) for r in (contract, market))
+        )
+
+    return np.max([one(row) for row in np.unique(rows, axis=0)], axis=0)

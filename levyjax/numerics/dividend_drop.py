@@ -1,0 +1,46 @@
+"""f(log(exp(x) − amount)) for the piecewise cubics of `cells`: a value just before a cash dividend."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from levyjax.numerics.cells import Grid, evaluate, project
+
+# A cell is cut where the edges of the cells that it reads fall. It reads more than this many only where the
+# dividend is half the price, far from any kink or jump.
+_PIECES = 3
+
+
+def dropped(grid: Grid, values: Array, amount: Array, floor: Array) -> Array:
+    """The projection of x ↦ f(log max(exp(x) − amount, 0)).
+
+    Below the log price `floor`, f is linear in the price, through its values there and at twice that.
+    """
+    least = jnp.exp(jnp.maximum(floor, grid.start + grid.width))
+
+    def place(price: Array) -> Array:
+        """Where a price lies, in cells from the start of the grid."""
+        return (jnp.log(jnp.where(price > least, price, least)) - grid.start) / grid.width
+
+    def read(price: Array) -> Array:
+        """The tilted f at prices of shape (points, cells), as (..., points, cells)."""
+        position = place(price)
+        cell = jnp.clip(jnp.floor(jax.lax.stop_gradient(position)), 0, grid.cells - 1)
+        cubics = jnp.moveaxis(values[..., cell.astype(int)], -3, -2)
+        return evaluate(cubics, 2 * (position - cell)[:, None] - 1)[..., 0, :]
+
+    # Untilted, in units of least^tilt.
+    ends = read(least * np.array([[1.0, 2.0]])) * jnp.array([1.0, 2.0**grid.tilt])
+    near, slope = ends[..., :1], ends[..., 1:] - ends[..., :1]
+
+    def moved(t: Array) -> Array:
+        before = jnp.exp(grid.points(t))
+        after = jnp.maximum(before - amount, 0.0)
+        tilted = jnp.where(after > least, read(after), near + slope * (after / least - 1))
+        return tilted * jnp.exp(grid.tilt * (grid.start + grid.width * place(after) - grid.points(t)))
+
+    first = jnp.floor(jax.lax.stop_gradient(place(jnp.exp(grid.points(-1.0)) - amount)))
+    edges = jnp.exp(grid.start + grid.width * (first + np.arange(1, _PIECES)[:, None]))
+    cuts = jnp.pad(grid.coordinates(jnp.log(edges + amount)), ((1, 1), (0, 0)), constant_values=(-1.0, 1.0))
+    return jax.vmap(lambda low, high: project(moved, low, high))(cuts[:-1], cuts[1:]).sum(0)
