@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.numerics.mills import mills, mills_with_drop
+from levyjax.numerics.promotion import custom_jvp
 
 _PEAK = 1 / math.sqrt(2 * math.pi)
 
@@ -30,7 +31,7 @@ def _spread(distance: Array, total_vol: Array, upper: Array) -> Array:
     return jnp.where(upper, drop - 2 * first, drop)
 
 
-@jax.custom_jvp
+@custom_jvp
 def unit_price(distance: Array, total_vol: Array) -> Array:
     """c, for s > 0."""
     upper = total_vol / 2 - distance / total_vol > 0.5
@@ -61,7 +62,7 @@ def _first_guess(distance: Array, price: Array) -> Array:
     return jnp.fmax(bound * (1 + 0.25 / (1 + bound * bound + 0.1 * d * d)), price / _PEAK)
 
 
-@jax.custom_jvp
+@custom_jvp
 def unit_implied_vol(distance: Array, price: Array) -> Array:
     """s, for 0 < c < 1. Every entry takes the same two steps, so none waits for another."""
     upper = price > 0.5

@@ -1,0 +1,56 @@
+"""Whether a price has an implied volatility."""
+
+import enum
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+
+class VolStatus(enum.IntEnum):
+    """Whether a price has an implied volatility, and if not, why.
+
+    >>> lj.VolStatus(2).name
+    'ABOVE_MAXIMUM'
+    """
+
+    OK = 0
+    BELOW_INTRINSIC = 1
+    """The price is under its limit at zero volatility, which for an American is at least the exercise value."""
+    ABOVE_MAXIMUM = 2
+    """The price reaches its limit at infinite volatility: for a European, the discounted forward or strike."""
+    NO_OPTIONALITY = 3
+    """The maturity or the strike is zero, so every volatility gives the same price."""
+    INVALID_INPUT = 4
+    """The price is NaN, or a traced field of the contract or the market breaks its rule."""
+    AT_EXERCISE_VALUE = 5
+    """An American's price is what exercise pays today, as it is at every volatility up to some level."""
+
+
+class Range(NamedTuple):
+    """The prices that volatilities give: from `floor` at zero, up to `floor + room`."""
+
+    floor: Array
+    room: Array
+    optional: Array
+    """Whether the price depends on the volatility at all."""
+    exercise: Array | float = 0.0
+    """What exercise pays today, for an American."""
+
+    def classify(self, price: Array, valid: Array) -> tuple[Array, Array]:
+        """Each entry's `VolStatus`, and whether it has a volatility above zero."""
+        time_value = price - self.floor
+        eps = jnp.finfo(time_value.dtype).eps
+        rounding = jnp.where(self.floor > 0, 4 * eps * (self.floor + self.room), 0.0)
+        exercised = (self.exercise > 0) & (price <= self.exercise + rounding)
+        status = jnp.where(exercised, VolStatus.AT_EXERCISE_VALUE.value, VolStatus.OK.value)
+        status = jnp.where(time_value < -rounding, VolStatus.BELOW_INTRINSIC.value, status)
+        status = jnp.where(time_value >= self.room - rounding, VolStatus.ABOVE_MAXIMUM.value, status)
+        status = jnp.where(self.optional, status, VolStatus.NO_OPTIONALITY.value)
+        status = jnp.where(valid & ~jnp.isnan(price), status, VolStatus.INVALID_INPUT.value)
+        return status, (status == VolStatus.OK.value) & (time_value > rounding)
+
+
+def where_solved(vol: Array, status: Array, solved: Array) -> Array:
+    """The volatility where one was sought, zero where the price is at its floor, and otherwise NaN."""
+    return jnp.where(solved, vol, jnp.where(status == VolStatus.OK.value, 0.0, jnp.nan))

@@ -1,0 +1,61 @@
+"""Options whose market leaves no shorter way than time steps. Each takes a solve of its own."""
+
+from collections.abc import Callable
+from typing import Any, final
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from levyjax.black.european import terms_of
+from levyjax.black.limits import american_range, european_range
+from levyjax.black.route import Route, flattened, with_entries
+from levyjax.black.search import Pricer, search, with_implicit_derivative
+from levyjax.black.status import Range
+from levyjax.contracts.early_exercise import American
+from levyjax.market import Market
+from levyjax.models.diffusions import BlackScholes
+from levyjax.precision import epsilon
+from levyjax.pricing import choose_method
+
+
+@final
+class ByStepping(Route):
+    """Whichever method `price` would choose for `BlackScholes`."""
+
+    def price(self, vol: Array, contract: Any, market: Market) -> Array:
+        return _one_by_one(_price, vol, contract, market)
+
+    def range(self, contract: Any, market: Market) -> Range:
+        return _range(contract, market)
+
+    def vol(self, price: Array, contract: Any, market: Market) -> Array:
+        return _one_by_one(with_implicit_derivative(_invert, _price), price, contract, market)
+
+
+def _one_by_one(function: Callable[..., Array], number: Array, contract: Any, market: Market) -> Array:
+    shape, numbers, entries = flattened(number, contract, market)
+
+    def one(row: tuple[Array, dict[str, Array]]) -> Array:
+        return function(row[0], with_entries(contract, market, row[1]))
+
+    return jax.lax.map(one, (numbers, entries)).reshape(shape)
+
+
+def _price(vol: Array, terms: tuple[Any, Market]) -> Array:
+    model, (contract, market) = BlackScholes(vol), terms
+    return choose_method(model, contract, None, market).estimate(model, contract, market).price
+
+
+def _range(contract: Any, market: Market) -> Range:
+    return (american_range if isinstance(contract, American) else european_range)(contract, market)
+
+
+def _invert(price: Array, terms: tuple[Any, Market]) -> Array:
+    def time_value(vol: Array, floor: Array, _: None) -> tuple[Array, None]:
+        return jnp.maximum(_price(vol[0], terms) - floor, 0), None
+
+    black, limits = jax.tree.map(jnp.atleast_1d, (terms_of(*terms), _range(*terms)))
+    pricer = Pricer(time_value, limits.floor, None, width=1)
+    vol, reached = search(pricer, price[None], black, limits, tolerance=20 * epsilon() ** 0.5)
+    return jnp.where(reached, vol, jnp.nan)[0]

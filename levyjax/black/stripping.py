@@ -1,0 +1,61 @@
+"""From American prices to the European prices that have the same volatility, for whole chains."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from levyjax.black.american import ByBoundary
+from levyjax.black.european import Terms, terms_of
+from levyjax.black.formula import run
+from levyjax.black.lattice import Schedule, premium, schedule_of
+from levyjax.black.limits import american_range
+from levyjax.black.route import Route, flattened, screened, with_entries
+from levyjax.black.search import QUEUE, Pricer, search
+from levyjax.black.status import where_solved
+from levyjax.contracts.early_exercise import American
+from levyjax.market import Market
+from levyjax.methods.boundary_iteration.options import piece_size
+from levyjax.numerics.chunks import in_chunks
+from levyjax.pytrees import Real, compiled
+
+# The lattice's own error is far above what these leave.
+_TOLERANCE, _MOST_TRIES = 1e-5, 12
+
+
+def european_equivalent(price: Real, contract: American, market: Market) -> Array:
+    """Black's price on the forward, at each American's implied volatility. NaN where it has none.
+
+    In a flat market that is as accurate as `implied_vol`. With curves or cash dividends the premium
+    for early exercise comes from `lattice`, which treats dividends as escrowed. It has no derivatives.
+    """
+    if not isinstance(contract, American):
+        raise TypeError(f"contract must be an American, but is {contract!r:.60}")
+    return run(_european_equivalent, "price", price, contract, market)
+
+
+@compiled
+def _european_equivalent(price: Array, contract: Any, market: Market, route: Route) -> Array:
+    contract, market, valid = screened(contract, market)
+    status, solved = route.range(contract, market).classify(price, valid)
+    invert = route.vol if isinstance(route, ByBoundary) else _vol_on_a_lattice
+    vol = invert(jnp.where(solved, price, jnp.nan), contract, market) if status.size else price
+    vol = where_solved(vol, status, solved)
+    return jnp.where(jnp.isnan(vol), jnp.nan, terms_of(contract, market).price(vol))
+
+
+def _vol_on_a_lattice(price: Array, contract: Any, market: Market) -> Array:
+    shape, prices, entries = flattened(price, contract, market)
+
+    def piece(price: Array, *fields: Array) -> Array:
+        some = with_entries(contract, market, dict(zip(entries, fields, strict=True)))
+        terms, limits = terms_of(*some), american_range(*some)
+        pricer = Pricer(_time_value, (terms, schedule_of(*some), limits.floor), None, piece_size() // 2)
+        return search(pricer, price, terms, limits, _TOLERANCE, _MOST_TRIES)[0]
+
+    return in_chunks(piece, QUEUE * piece_size() // 2, prices, *entries.values()).reshape(shape)
+
+
+def _time_value(vol: Array, data: tuple[Terms, Schedule, Array], _: None) -> tuple[Array, None]:
+    terms, schedule, floor = data
+    return jnp.maximum(terms.price(vol) + premium(schedule, vol * terms.root_time) - floor, 0), None

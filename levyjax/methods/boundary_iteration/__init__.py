@@ -1,0 +1,1 @@
+"""American calls and puts under Black-Scholes, from an integral equation for the exercise boundary."""

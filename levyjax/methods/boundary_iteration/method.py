@@ -1,0 +1,86 @@
+"""The method that `price` sees."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any, ClassVar, final
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from levyjax.checks import Rule
+from levyjax.contracts.early_exercise import American
+from levyjax.market import Market
+from levyjax.methods.base import Estimate, Method
+from levyjax.methods.boundary_iteration.options import NODES, as_puts, by_pieces, may_be_two_sided, prices
+from levyjax.methods.boundary_iteration.value import levels
+from levyjax.models.capabilities import Brownian, offers
+
+_REPORTED_TIMES = 128
+
+
+@final
+class BoundaryIteration(Method):
+    """The default method for `American` calls and puts under `BlackScholes`, in a flat market.
+
+    A put is worth the European's price plus what exercise earns below the boundary B (Kim, 1990):
+
+        ∫ [r·K·exp(−rt)·Φ(−d₋) − q·S·exp(−qt)·Φ(−d₊)] dt,   d± = d±(S/B(t), t).
+
+    B is a polynomial in the root of the time left (Andersen, Lake and Offengenden, 2016), found by
+    Newton's method from the condition that delta is −1 on it. Negative rates may give two boundaries.
+    It is tested against QuantLib's `highPrecisionScheme`, binomial trees and the perpetual put.
+
+    Args:
+        nodes: Times at which the boundary is solved for, from 6 to 24.
+        two_sided: Whether to allow for two boundaries. By default the rates decide. Where they are
+            traced, `False` halves the time to compile, and refuses options that have two.
+
+    >>> put = lj.American(strike=100, maturity=1, call=False)
+    >>> print(f"{lj.price(lj.BlackScholes(0.2), put, lj.Market(100, 0.1), lj.BoundaryIteration()):.5f}")
+    4.81628
+    """
+
+    preference: ClassVar[int] = 50
+
+    nodes: int = eqx.field(static=True, default=NODES)
+    two_sided: bool | None = eqx.field(static=True, default=None)
+
+    def rules(self) -> Iterator[Rule]:
+        holds = isinstance(self.nodes, int) and 6 <= self.nodes <= 24
+        yield Rule("nodes", self.nodes, holds, "be an integer from 6 to 24")
+        yield Rule(
+            "two_sided", self.two_sided, self.two_sided in (None, False, True), "be True, False or None"
+        )
+
+    def supports(self, model: Any, contract: Any) -> bool:
+        return offers(model, Brownian) and isinstance(contract, American) and contract.payoff is None
+
+    def domain_rules(self, model: Any, contract: American, market: Market) -> Iterator[Rule]:
+        if self.two_sided is False:
+            apart = (market.rate != market.dividend) & ((market.rate < market.dividend) == contract.call)
+            two = (market.rate < 0) & (market.dividend < 0) & apart
+            yield Rule("rate", market.rate, ~two, "not give two exercise boundaries when two_sided=False")
+
+    def settled(self, model: Any, contract: American, market: Market) -> "BoundaryIteration":
+        if self.two_sided is not None:
+            return self
+        return dataclasses.replace(self, two_sided=may_be_two_sided(market))
+
+    def trusted(self, model: Any, contract: Any) -> bool:
+        return True
+
+    def estimate(self, model: Any, contract: American, market: Market) -> Estimate:
+        def piece(options: Any, vol: Array, side_count: int) -> Estimate:
+            return prices(options, vol, side_count, self.nodes)
+
+        return by_pieces(piece, as_puts(contract, market), model.volatility(), self.two_sided)
+
+    def boundary(self, model: Any, contract: American, market: Market) -> tuple[Array, Array]:
+        """For one option: times from today, and the log spots to fall below and rise above, or NaN."""
+        elapsed = np.arange(_REPORTED_TIMES) / _REPORTED_TIMES
+        put = as_puts(contract, market).put(model.volatility())
+        as_put = levels(put, 1 - elapsed, self.nodes, 1 if self.two_sided is False else 2)
+        places = jnp.log(contract.strike) + jnp.where(contract.call, -as_put[:, ::-1], as_put)
+        return contract.maturity * elapsed, places[..., None]
