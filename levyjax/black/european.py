@@ -61,5 +61,5 @@ class ByFormula(Route):
 
     def vol(self, price: Array, contract: Any, market: Market) -> Array:
         terms = terms_of(contract, market)
-        share = jnp.where(jnp.isnan(price), 0.1, (price - terms.intrinsic) / terms.unit)
-        return unit_implied_vol(terms.distance, share) / terms.root_time
+        time_value = jnp.where(jnp.isnan(price), 0.1 * terms.unit, price - terms.intrinsic)
+        return unit_implied_vol(terms.distance, time_value / terms.unit) / terms.root_time

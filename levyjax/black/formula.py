@@ -1,5 +1,6 @@
 """Black-Scholes prices from volatilities, and volatilities from prices."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,7 @@ from levyjax.black.route import Route, screened
 from levyjax.black.status import VolStatus as VolStatus
 from levyjax.black.status import where_solved
 from levyjax.black.stepped import ByStepping
+from levyjax.books.padding import in_padded_book
 from levyjax.checks import NON_NEGATIVE, common_shape, enforce, is_concrete
 from levyjax.contracts.early_exercise import American
 from levyjax.contracts.european import European
@@ -77,7 +79,11 @@ def run(function: Callable[..., Array], name: str, value: Real, contract: Any, m
         fits = _escrow_fits(contract.maturity, market)
         if is_concrete(fits) and not np.asarray(fits):
             enforce(market.maturity_rules(contract.maturity))
-    return function(value, contract, market, ByFormula() if 0 in shape else _route(contract, market))
+    route = ByFormula() if 0 in shape else _route(contract, market)
+    # An option that takes a solve of its own is too dear to repeat as padding.
+    if isinstance(route, ByStepping) and function in (_black_price, _implied_vol):
+        return function(value, contract, market, route=route)
+    return in_padded_book(functools.partial(function, route=route), value, contract, market)
 
 
 def _route(contract: European | American, market: Market) -> Route:

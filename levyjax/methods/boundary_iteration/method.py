@@ -33,7 +33,7 @@ class BoundaryIteration(Method):
     It is tested against QuantLib's `highPrecisionScheme`, binomial trees and the perpetual put.
 
     Args:
-        nodes: Times at which the boundary is solved for, from 6 to 24.
+        nodes: Times at which the boundary is solved for, from 8 to 24.
         two_sided: Whether to allow for two boundaries. By default the rates decide. Where they are
             traced, `False` halves the time to compile, and refuses options that have two.
 
@@ -48,8 +48,8 @@ class BoundaryIteration(Method):
     two_sided: bool | None = eqx.field(static=True, default=None)
 
     def rules(self) -> Iterator[Rule]:
-        holds = isinstance(self.nodes, int) and 6 <= self.nodes <= 24
-        yield Rule("nodes", self.nodes, holds, "be an integer from 6 to 24")
+        holds = isinstance(self.nodes, int) and 8 <= self.nodes <= 24
+        yield Rule("nodes", self.nodes, holds, "be an integer from 8 to 24")
         yield Rule(
             "two_sided", self.two_sided, self.two_sided in (None, False, True), "be True, False or None"
         )

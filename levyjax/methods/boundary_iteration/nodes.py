@@ -1,8 +1,8 @@
 """Where a boundary is solved for, and how it is read between those times.
 
-A depth is a polynomial in z = √(time to expiry / horizon). The nodes are those of the Gauss-Radau rule
-with weight z², which is about what an error in the depth at z costs the price. Errors at the nodes
-then cancel in the price as they do in that rule.
+A depth is z times a polynomial in z = √(time to expiry / horizon). The nodes are those of the Gauss-Radau
+rule with weight z³, which is about what an error in that polynomial costs the price. Errors between the
+nodes then cancel in the price, as they do in the rule.
 """
 
 import functools
@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev, legendre
 
 
 class Nodes(NamedTuple):
-    """Tables for n nodes, with n points in the integral from each node back to expiry."""
+    """Tables for n nodes, with n − 2 points in the integral from each node back to expiry."""
 
     roots: np.ndarray
     """z at each node. The last is 1."""
@@ -31,25 +31,25 @@ class Nodes(NamedTuple):
 
 def gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
     """The Gauss-Legendre rule on [0, 1]."""
-    points, weights = legendre.leggauss(count)
+    points, weights = legendre.leggauss(count - 2)
     return (points + 1) / 2, weights / 2
 
 
 @functools.cache
 def nodes(count: int) -> Nodes:
     """The tables for this many nodes."""
-    # Golub and Welsch's matrix for the weight (1 − y)(1 + y)² on [−1, 1].
+    # Golub and Welsch's matrix for the weight (1 − y)(1 + y)³ on [−1, 1].
     k = np.arange(count - 1)
-    coupling = 2 / (2 * k + 3) * np.sqrt(k * (k + 1) * (k + 2) * (k + 3) / ((2 * k + 2) * (2 * k + 4)))
-    inner = np.linalg.eigvalsh(np.diag(3 / ((2 * k + 3) * (2 * k + 5))) + np.diag(coupling[1:], -1))
+    coupling = np.sqrt(k * (k + 1) * (k + 3) * (k + 4) / ((2 * k + 3) * (2 * k + 5))) / (k + 2)
+    inner = np.linalg.eigvalsh(np.diag(2 / ((k + 2) * (k + 3))) + np.diag(coupling[1:], -1))
     roots = np.append((inner + 1) / 2, 1)
-    to_series = np.linalg.inv(chebyshev.chebvander(2 * roots - 1, count - 1))
+    to_series = np.linalg.inv(chebyshev.chebvander(np.append(-1, 2 * roots - 1), count))[:, 1:]
 
     # The lag goes as v² at both ends, which removes the integrand's square roots there.
-    v, weights = gauss(count)
+    v, weights = gauss(count - 2)
     share, slope = v * v * (3 - 2 * v), 6 * v * (1 - v)
-    to_points = chebyshev.chebvander(2 * np.outer(roots, np.sqrt(1 - share)) - 1, count - 1) @ to_series
-    end_slope = 2 * np.arange(count) ** 2 @ to_series
+    to_points = chebyshev.chebvander(2 * np.outer(roots, np.sqrt(1 - share)) - 1, count) @ to_series
+    end_slope = 2 * np.arange(count + 1) ** 2 @ to_series
     return Nodes(
         roots, to_series, end_slope, np.outer(roots**2, share), np.outer(roots**2, slope * weights), to_points
     )

@@ -15,7 +15,7 @@ from levyjax.methods.boundary_iteration.value import value
 from levyjax.numerics.chunks import in_chunks
 from levyjax.precision import epsilon
 
-NODES = 12
+NODES = 14
 
 
 class Options(NamedTuple):
