@@ -77,11 +77,11 @@ class Put(NamedTuple):
         """
         variance, drift, rate = self.vol**2, self.drift, self.rate
         square = drift**2 + 2 * rate * variance
-        root = jnp.sqrt(jnp.maximum(square, 0))
         exists = (rate > 0) | ((drift > 0) & (square > 0))
+        larger = jnp.abs(drift) + jnp.sqrt(jnp.where(exists, square, 1))
         # Outside a boundary the value is a power of the spot, and these are minus its reciprocal.
-        upper = jnp.where(drift > 0, variance / (drift + root), (root - drift) / (2 * rate))
-        lower = (drift + root) / jnp.abs(2 * rate)
+        lower = larger / jnp.abs(2 * jnp.where(exists & ((rate < 0) | (drift < 0)), rate, 1))
+        upper = jnp.where(drift >= 0, variance / larger, lower)
         upper, lower = (jnp.where(exists, -jnp.log1p(power), -_DEEPEST) for power in (upper, lower))
         return upper, lower, jnp.where(exists, square / (2 * variance), 0)
 

@@ -15,7 +15,7 @@ from levyjax.methods.boundary_iteration.boundary import Boundary, solve
 from levyjax.methods.boundary_iteration.equation import contract, mismatch
 from levyjax.methods.boundary_iteration.nodes import gauss, nodes, series_at
 from levyjax.methods.boundary_iteration.normal import cumulative
-from levyjax.methods.boundary_iteration.put import Put, Sides, sides_of
+from levyjax.methods.boundary_iteration.put import Put, Sides, final_depth_and_horizon, sides_of
 from levyjax.numerics.fusion import stored
 from levyjax.precision import epsilon
 
@@ -59,6 +59,9 @@ def _curves(sides: Sides, solved: Boundary) -> _Curves:
     put, table = sides.put, nodes(len(solved.depth))
     depth, horizon = solved.depth.reshape(-1, *sides.start.shape), solved.horizon.reshape(put.vol.shape)
     speed = contract("j,j...->...", table.end_slope, depth) / (2 * horizon)
+    # A boundary that has settled is known better in closed form.
+    settled = (horizon < 1) & (put.perpetual()[2] > 0)
+    depth = depth.at[-1].set(jnp.where(settled, final_depth_and_horizon(sides)[0], depth[-1]))
     life = jnp.ones_like(horizon)
     if len(speed) == 2:
         meets = put.is_two_sided & (put.perpetual()[2] <= 0)
