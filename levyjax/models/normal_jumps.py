@@ -14,10 +14,6 @@ from levyjax.models.hints import Hints
 from levyjax.pytrees import Real
 from levyjax.schedules import replaced
 
-# Jumps are narrow if their deviation is under this share of their mean. Broader ones damp the
-# characteristic function's second peak to exp(−2π²/9), a ninth, and its fourth to nothing.
-_NARROW = 1 / 3
-
 
 class NormalJumps(NamedTuple):
     """Jumps in the log price at the rate `intensity`, between the times `start` and `end`."""
@@ -28,10 +24,9 @@ class NormalJumps(NamedTuple):
     start: Real = 0.0
     end: Real = math.inf
 
-    @property
-    def narrow(self) -> Array:
-        """Whether they are nearly of one size."""
-        return self.std < _NARROW * abs(self.mean)
+    def narrow(self, sharpness: Real) -> Array:
+        """Whether their mean is at least this many deviations from zero."""
+        return abs(self.mean) >= sharpness * self.std
 
     @property
     def log_growth(self) -> Array:
@@ -53,8 +48,8 @@ class HasNormalJumps(Capability):
         """Each independent source of them."""
 
     @abc.abstractmethod
-    def without_narrow_jumps(self) -> Self:
-        """The model with the narrow sources switched off."""
+    def without_narrow_jumps(self, sharpness: Real) -> Self:
+        """The model with the `narrow` sources switched off."""
 
 
 class OwnNormalJumps(HasNormalJumps):
@@ -71,8 +66,8 @@ class OwnNormalJumps(HasNormalJumps):
     def normal_jumps(self) -> tuple[NormalJumps, ...]:
         return (NormalJumps(*self.jump_parameters()),)
 
-    def without_narrow_jumps(self) -> Self:
-        narrow = NormalJumps(*self.jump_parameters()).narrow
+    def without_narrow_jumps(self, sharpness: Real) -> Self:
+        narrow = NormalJumps(*self.jump_parameters()).narrow(sharpness)
         intensity, mean, std = (jnp.where(narrow, 0.0, number) for number in self.jump_parameters())
         return replaced(self, intensity=intensity, jump_mean=mean, jump_std=std)
 
@@ -87,13 +82,13 @@ def normal_jumps_of(model: Any) -> tuple[NormalJumps, ...]:
     return model.normal_jumps() if offers(model, HasNormalJumps) else ()
 
 
-def with_parts_rid_of_narrow_jumps(model: Any) -> Any:
+def with_parts_rid_of_narrow_jumps(model: Any, sharpness: Real) -> Any:
     """`without_narrow_jumps` for a model whose jumps are those of its parts."""
 
     def is_part(node: object) -> bool:
         return node is not model and isinstance(node, Capability)
 
     def rid(node: Any) -> Any:
-        return node.without_narrow_jumps() if offers(node, HasNormalJumps) else node
+        return node.without_narrow_jumps(sharpness) if offers(node, HasNormalJumps) else node
 
     return jax.tree.map(rid, model, is_leaf=is_part)

@@ -118,8 +118,8 @@ class Piecewise(MartingaleModel, AdditiveModel, HasNormalJumps):
             for source in normal_jumps_of(model)
         )
 
-    def without_narrow_jumps(self) -> Self:
-        return with_parts_rid_of_narrow_jumps(self)
+    def without_narrow_jumps(self, sharpness: Real) -> Self:
+        return with_parts_rid_of_narrow_jumps(self, sharpness)
 
     def postponed(self, time: Real) -> Self:
         return replaced(self, times=self.times + time)

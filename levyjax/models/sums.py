@@ -38,8 +38,8 @@ class TwoParts(HasNormalJumps):
     def normal_jumps(self) -> tuple[NormalJumps, ...]:
         return normal_jumps_of(self.first) + normal_jumps_of(self.second)
 
-    def without_narrow_jumps(self) -> Self:
-        return with_parts_rid_of_narrow_jumps(self)
+    def without_narrow_jumps(self, sharpness: Real) -> Self:
+        return with_parts_rid_of_narrow_jumps(self, sharpness)
 
 
 class SummedLaws(TwoParts, HasParts):

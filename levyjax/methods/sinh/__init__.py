@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -16,12 +15,13 @@ from levyjax.methods.base import Estimate, Method
 from levyjax.methods.bounds import within_bounds
 from levyjax.methods.carr_madan.method import CarrMadan
 from levyjax.methods.sinh.inversion import NODES, Plan, invert, representatives_of
-from levyjax.methods.sinh.jump_counts import mended
+from levyjax.methods.sinh.jump_counts import mended, unseen_error
 from levyjax.methods.sinh.law import Law
 from levyjax.models.base import FourierModel
 from levyjax.models.capabilities import offers
 from levyjax.models.normal_jumps import normal_jumps_of
 from levyjax.precision import epsilon
+from levyjax.programs.compiled import is_direct
 from levyjax.schedules import replaced
 
 _MOST_NODES = 2**16
@@ -57,8 +57,8 @@ class Sinh(Method):
 
     per_strike: bool = eqx.field(static=True, default=False)
     nodes: int | None = eqx.field(static=True, default=None)
-    # What `settled` has found out on the host.
-    _broad_jumps: bool = eqx.field(static=True, default=False, kw_only=True, repr=False)
+    # What `settled` has decided on the host. By default jumps are counted wherever that is needed.
+    _counts_jumps: bool | None = eqx.field(static=True, default=None, kw_only=True, repr=False)
     _representatives: Array | None = eqx.field(default=None, kw_only=True, repr=False)
     preference: ClassVar[int] = 10
 
@@ -78,20 +78,25 @@ class Sinh(Method):
 
     def settled(self, model: Any, contract: Any, market: Any) -> Self:
         found: dict[str, Any] = {}
-        if (sources := normal_jumps_of(model)) and all(map(is_concrete, jax.tree.leaves(sources))):
-            found["_broad_jumps"] = not any(jax.tree.map(np.asarray, source).narrow for source in sources)
+        is_default = self.nodes is None and not self.per_strike and self._counts_jumps is None
+        if is_default and normal_jumps_of(model) and is_direct():
+            # Counting is seldom needed and doubles the program, so it is left to the first refinement.
+            found["_counts_jumps"] = False
         if np.ndim(contract.maturity) == 1 and not self.per_strike and is_concrete(contract.maturity):
             found["_representatives"] = representatives_of(np.asarray(contract.maturity), model.stationary)
         return replaced(self, **found) if found else self
 
     def poor(self, estimate: Estimate, model: Any, contract: Any, market: Any) -> Array:
-        return ~(estimate.error <= epsilon() ** _POOR * (estimate.price + _scale(contract, market.spot)))
+        uncounted = self._counts_jumps is False and self.nodes is None
+        return _misses(estimate, _WORTH_MENDING if uncounted else _POOR, _scale(contract, market.spot))
 
     def refined(self, model: Any, contract: Any, market: Any) -> Method | None:
+        if self._counts_jumps is False and self.nodes is None:
+            return Sinh(_counts_jumps=True)
         finer = min(2 * _FINER * NODES * model.difficulty(), _MOST_NODES)
         if (self.nodes or 0) < finer:
             # The jumps have been counted already, if that could help.
-            return Sinh(per_strike=True, nodes=finer, _broad_jumps=True)
+            return Sinh(per_strike=True, nodes=finer, _counts_jumps=False)
         affordable = np.size(contract.maturity) <= _MOST_LINES and not model.costly
         return CarrMadan(size=_LONG_LINE) if affordable and isinstance(contract, European) else None
 
@@ -105,10 +110,11 @@ class Sinh(Method):
             return _undiscounted(model, contract, forward * factor, plan)
 
         result = priced(model, 1.0)
-        if normal_jumps_of(model) and not self._broad_jumps:
-            poor = ~(result.error <= epsilon() ** _WORTH_MENDING * (jnp.abs(result.price) + scale))
-            ceilings = (1.0, 0.0) if digital else (strike * ~call, forward * call)
-            result = mended(result, poor, model, t, priced, ceilings)
+        if normal_jumps_of(model):
+            result = result._replace(error=result.error + lax.stop_gradient(scale) * unseen_error(model, t))
+            if self._counts_jumps is not False:
+                ceilings = (1.0, 0.0) if digital else (strike * ~call, forward * call)
+                result = mended(result, _misses(result, _WORTH_MENDING, scale), model, t, priced, ceilings)
         intrinsic = jnp.maximum(jnp.where(call, forward - strike, strike - forward), 0)
         lower, upper = (0.0, 1.0) if digital else (intrinsic, jnp.where(call, forward, strike))
         negligible = epsilon() ** _NEGLIGIBLE * (scale if digital else forward + strike)
@@ -120,6 +126,10 @@ class Sinh(Method):
 
 
 _HONOURED = Feature.CURVES | Feature.ESCROW | Feature.OWN_FORWARD | Feature.OWN_LAW
+
+
+def _misses(estimate: Estimate, power: float, scale: Array | float) -> Array:
+    return ~(estimate.error <= epsilon() ** power * (jnp.abs(estimate.price) + scale))
 
 
 def _scale(contract: European | Digital, price_of_asset: Array) -> Array | float:

@@ -5,8 +5,9 @@ way a contour bends. Given how many jumps each source has made, though, their su
 what is left of the law is as smooth as the rest of the model.
 """
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -30,6 +31,9 @@ _BLOCKS = 128
 _SHARE_OF_DIGITS = 0.65
 # A source that has not begun still gets its first jump, which the derivatives need.
 _LEAST_EXPECTED = 1e-9
+# From about this peak of the characteristic function on, a contour's nodes can step over one unnoticed.
+# That has cost up to 1e-10 of spot, so a peak at full height adds this much to the error.
+_UNSEEN_PEAK, _UNSEEN_ERROR = 8, 1e-8
 
 Pricer = Callable[[FourierModel, Array], Estimate]
 
@@ -59,6 +63,15 @@ class _Mixture(NamedTuple):
     shares: Array
 
 
+def unseen_error(model: FourierModel, t: Array) -> Array:
+    """The error, per unit of the payoff's scale, that a plain sum may have without its estimate showing it."""
+    model, t = lax.stop_gradient((model, t[..., None]))
+    sources = _sources(model)
+    u = _UNSEEN_PEAK * math.tau / (jnp.abs(sources.mean) + epsilon())
+    log_height = model.envelope().log_return_characteristic(u + 0j, t).real - (sources.std * u) ** 2 / 2
+    return _UNSEEN_ERROR * (jnp.minimum(sources.expected(t), 1) * jnp.exp(log_height)).sum(-1)
+
+
 def mended(
     plain: Estimate, poor: Array, model: FourierModel, t: Array, pricer: Pricer, ceilings: tuple[Real, Real]
 ) -> Estimate:
@@ -67,15 +80,17 @@ def mended(
     `pricer(model, factor)` prices under another model, with the forward times a factor. The payoff is at
     most ceilings[0] + ceilings[1]·S/forward, which bounds the terms left out.
     """
-    sources = NormalJumps(*(jnp.array(field, float) for field in zip(*normal_jumps_of(model), strict=True)))
-    poor &= sources.narrow.any()
+    sources = _sources(model)
+    # Each source multiplies the terms, so broad ones are counted only if there are no others to blame.
+    sharpness = 1.0 * sources.narrow(1).any()
+    counted = sources.narrow(sharpness)
 
     # A checkpoint keeps the usual case, which skips all this, from carrying its residuals in reverse mode.
     @jax.checkpoint
     def mend(plain: Estimate) -> Estimate:
-        expected = jnp.where(sources.narrow, sources.expected(t[..., None]), 0)
-        table, size = _likely_counts(*lax.stop_gradient((sources, expected)), poor)
-        rest = model.without_narrow_jumps()  # type: ignore[attr-defined]
+        expected = jnp.where(counted, sources.expected(t[..., None]), 0)
+        table, size = _likely_counts(*lax.stop_gradient((expected, sources.log_growth)), counted, poor)
+        rest = cast(Any, model).without_narrow_jumps(sharpness)
 
         def add_term(total: _Mixture, index: Array) -> _Mixture:
             counts = table[index]
@@ -92,10 +107,17 @@ def mended(
         blank = varying_as(jnp.zeros_like(plain.price), plain)
         total = _repeated(add_term, _Mixture(blank, blank, blank, blank), size)
         error = total.error + jnp.abs(1 - total.cash) * ceilings[0] + jnp.abs(1 - total.shares) * ceilings[1]
-        better = ~(plain.error <= error) & (size > 0)
+        # The mixture's error is a bound, so it can also show that a plain estimate was too hopeful.
+        refuted = jnp.abs(plain.price - total.price) > plain.error + error
+        better = (~(plain.error <= error) | refuted) & (size > 0)
         return Estimate(jnp.where(better, total.price, plain.price), jnp.where(better, error, plain.error))
 
     return only_if(poor, mend, plain)
+
+
+def _sources(model: FourierModel) -> NormalJumps:
+    """All of them, along an axis."""
+    return NormalJumps(*(jnp.array(field, float) for field in zip(*normal_jumps_of(model), strict=True)))
 
 
 def _repeated(add: Callable[[_Mixture, Array], _Mixture], start: _Mixture, size: Array) -> _Mixture:
@@ -111,17 +133,17 @@ def _repeated(add: Callable[[_Mixture, Array], _Mixture], start: _Mixture, size:
     return looped(lambda total, first: looped(add, total, first + within), start, _BLOCKS * within)
 
 
-def _likely_counts(sources: NormalJumps, expected: Array, poor: Array) -> tuple[Array, Array]:
+def _likely_counts(expected: Array, log_growth: Array, counted: Array, poor: Array) -> tuple[Array, Array]:
     """Rows of counts, one for each source, that hold all the poor entries' weight; and how many there are.
 
     That is 0 if they would not fit. By Chernoff's bound a count n with mean m has a probability under
     exp(−cost), with cost = n·log(n/m) − n + m. The rows go through all counts whose costs add up to less
     than a budget, like an odometer whose wheels turn up from the mean, and then down.
     """
-    in_shares, axes = expected * jnp.exp(sources.log_growth), tuple(range(poor.ndim))
+    in_shares, axes = expected * jnp.exp(log_growth), tuple(range(poor.ndim))
     low = jnp.floor(jnp.where(poor[..., None], jnp.minimum(expected, in_shares), np.inf).min(axes))
     high = jnp.where(poor[..., None], jnp.maximum(expected, in_shares), 0).max(axes)
-    high = jnp.where(sources.narrow, high + _LEAST_EXPECTED, 0)
+    high = jnp.where(counted, high + _LEAST_EXPECTED, 0)
     budget, wheels = digits() * (1 if len(low) == 1 else _SHARE_OF_DIGITS), np.arange(len(low))
 
     def cost(counts: Array) -> Array:
