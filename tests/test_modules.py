@@ -1,9 +1,28 @@
 import inspect
+import pickle
 
 import equinox as eqx
+import jax
+import numpy as np
 import pytest
 
 import levyjax as lj
+
+MODEL = lj.BlackScholes(0.2)
+
+
+def test_a_bound_method_is_a_pytree_of_its_model():
+    slope = eqx.filter_grad(lambda exponent: exponent(3.0 + 0j).real)(jax.device_put(MODEL).exponent)
+    assert slope.__self__.sigma == pytest.approx(-0.2 * 9)
+    assert jax.jit(lambda exponent: exponent(3.0 + 0j))(MODEL.exponent) == pytest.approx(-0.18)
+
+
+def test_a_bound_method_behaves_as_pythons_do():
+    method = MODEL.cumulants
+    assert method == MODEL.cumulants != MODEL.exponent and hash(method) == hash(MODEL.cumulants)
+    assert method.__name__ == "cumulants" and method.__doc__ == lj.BlackScholes.cumulants.__doc__
+    assert list(inspect.signature(method).parameters) == ["t", "order"]
+    assert pickle.loads(pickle.dumps(MODEL.moment_bounds))() == (-np.inf, np.inf)
 
 
 def test_the_quick_constructor_builds_what_equinoxs_does():

@@ -104,5 +104,18 @@ def test_importing_loads_no_heavy_library_and_respects_the_users_precision():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "float32 set()"
 
 
+def test_importing_leaves_the_collector_on_and_a_later_choice_of_precision_stands():
+    script = (
+        "import gc, jax, levyjax; first = jax.numpy.ones(1).dtype; jax.config.update('jax_enable_x64', False);"
+        "levyjax.calibrate; print(first, jax.numpy.ones(1).dtype, gc.isenabled(), gc.get_freeze_count())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == [
+        "float64",
+        "float32",
+        "True",
+        "0",
+    ]
+
+
 def test_every_public_name_has_a_docstring():
     assert [name for name in lj.__all__ if len(getattr(lj, name).__doc__ or "") < 20] == []

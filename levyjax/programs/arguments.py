@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+_NUMPY = (np.generic, np.ndarray)
+
 
 class Static(NamedTuple):
     """The arguments' tree, and its leaves with None in the place of each array."""
@@ -63,8 +65,12 @@ def pack(arrays: list[Any]) -> tuple[list[Any], tuple[Any, ...]]:
     for array in arrays:
         kind: Any = "f" if type(array) is np.float64 else _kind(array)
         layout.append(kind)
-        (others if type(kind) is tuple else scalars).append(array)
-        on_host = on_host and (type(kind) is tuple or isinstance(array, np.generic | np.ndarray))
+        if type(kind) is tuple:
+            # The device may read NumPy's memory after the call has returned, when its owner may write to it.
+            others.append(array.copy() if isinstance(array, np.ndarray) else array)
+        else:
+            scalars.append(array)
+            on_host = on_host and isinstance(array, _NUMPY)
     return [np.array(scalars, float) if on_host else _stacked(scalars), *others], tuple(layout)
 
 

@@ -7,6 +7,8 @@ import levyjax as lj
 from levyjax import pricing
 from levyjax.books import groups
 from levyjax.books.padding import in_padded_book
+from levyjax.books.rules import shape_of
+from levyjax.programs.arguments import split
 from levyjax.pytrees import compiled
 from tests.books.closed_forms import TRACED, Costly, Vectorised, formula
 
@@ -39,6 +41,23 @@ def test_every_length_to_300_takes_five_programs(book):
     finally:
         jax.monitoring.unregister_event_duration_listener(listen)
     assert sum(compiles) <= 5
+
+
+@pytest.mark.parametrize("book", ["strip", "maturities", "rows"])
+@pytest.mark.parametrize("model", [lj.NIG(10, -4, 0.4), MODEL, lj.Heston(0.04, 1, 0.04, 0.5, -0.5)], ids=repr)
+@pytest.mark.parametrize("kind", [lj.European, lj.American])
+def test_the_sizes_that_default_methods_choose_add_no_programs(kind, model, book, monkeypatch):
+    programs = set()
+
+    def noted(*problem):
+        arrays, static = split(problem)
+        programs.add((static, *(array.shape for array in arrays)))
+        return 2 * (jax.device_put(np.zeros(shape_of(*problem[:3]))),)
+
+    monkeypatch.setattr(pricing, "_price", noted)
+    for options in map(BOOKS[book], [1, 2, 3, 5, 8, 9, 16, 17, 21, 33, 41, 73, 105, 145, 257, 300]):
+        lj.price(model, kind(options.strike, options.maturity, False), MARKET)
+    assert 0 < len(programs) <= 5
 
 
 def random_books():
