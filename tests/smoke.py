@@ -52,7 +52,8 @@ def main():
         assert [run("-c", SCRIPT).strip() for _ in range(2)] == ["True", "False"]
         assert "calibrate" in run("-m", "levyjax", "--help")
         assert run("-m", "levyjax", "price", "--no-such-option", status=2).startswith("levyjax: error: ")
-        assert "7.965567" in run(*"-m levyjax price -m bs -p sigma=0.2 -s 100 -k 100 -t 1".split())
+        line = "price -m bs -p sigma=0.2 -s 100 -k 100 -t 1"
+        assert "7.965567" in run("-m", "levyjax", *line.split())
     print("The smoke test passed.")
 
 

@@ -29,59 +29,55 @@ def run_directly(program: Program, asked: Problem) -> Any:
     problem, plan, in_numpy = planned(asked)
     model, contract, market, method = problem
     book = Book((contract, market), plan.shape)
-    watched = (asked.method is None or _has_no_settings(method)) and not method.trusted(model, contract)
+    refining = asked.method is None or _has_no_settings(method)
     if 0 in book.shape or not (in_numpy or all(map(_is_numpy, book.fields().values()))):
-        return _run_in_place(program, problem, book, watched)
+        return _run_in_place(program, problem, refining, book)
 
-    shared = method.shared(model, contract, market)
-    if shared is not None and plan.host_can_check(problem):
-        rules.check(*problem)  # Before anything costly is done.
-    method = method.settled(model, contract, market)
-    if shared is not None:
-        results, doubt = in_groups(lambda *group: program(model, *group, method), book, shared)
-        answer = jax.device_put(results)
-    else:
-        results, doubt = program(model, *padded(book), method)
-        answer = cut(results, book.shape)
-        # The host checks while the device works.
-        if not (watched or doubt.is_ready()) and plan.host_can_check(problem):
-            rules.check(*problem)
-            return answer
-    if np.asarray(doubt).any():
+    if method.shared(model, contract, market) is not None:
+        if plan.host_can_check(problem):
+            rules.check(*problem)  # Before anything costly is done.
+        first = _run_on_host(program, model, book, method)
+        return jax.device_put(_settle_doubts(program, problem, refining, book, first))
+
+    settled = method.settled(model, contract, market)
+    results, doubt = program(model, *padded(book), settled)
+    answer = cut(results, book.shape)
+    must_look = refining and not settled.trusted(model, contract)
+    if not (must_look or doubt.is_ready()) and plan.host_can_check(problem):
+        rules.check(*problem)  # While the device works.
+    elif np.asarray(doubt).any():
         first = cut_on_host((results, doubt), book.shape)
-        return jax.device_put(_settle_doubts(program, model, book, method, first, watched))
+        return jax.device_put(_settle_doubts(program, problem, refining, book, first))
     return answer
 
 
-def _run_in_place(program: Program, problem: Problem, book: Book, watched: bool) -> Any:
+def _run_in_place(program: Program, problem: Problem, refining: bool, book: Book) -> Any:
     """For a book on an accelerator or on several devices, which comes to the host only if it has a fault."""
     results, doubt = program(*problem)
     if not (is_concrete(doubt) and doubt.size and doubt.any()):
         return results
     book = book._replace(arguments=jax.device_get(book.arguments))
-    first = jax.device_get((results, doubt))
-    mended = _settle_doubts(program, problem.model, book, problem.method, first, watched)
+    mended = _settle_doubts(program, problem, refining, book, jax.device_get((results, doubt)))
     return jax.device_put(mended, jax.tree.map(lambda result: result.sharding, results))
-
-
-def _settle_doubts(
-    program: Program, model: Any, book: Book, method: Method, first: Any, watched: bool
-) -> Any:
-    results, doubt = first
-    if (doubt == INVALID).any():
-        contract, market = book.arguments
-        rules.check(model, contract, market, method)
-    if not watched:
-        return results
-    return refine(functools.partial(_run_on_host, program, model), model, book, method, first)
 
 
 def _run_on_host(program: Program, model: Any, book: Book, method: Method) -> tuple[Any, np.ndarray]:
     shared = method.shared(model, *book.arguments)
-    method = method.settled(model, *book.arguments)
     if shared is None:
-        return cut_on_host(program(model, *padded(book), method), book.shape)
-    return in_groups(lambda *group: program(model, *group, method), book, shared)
+        return cut_on_host(program(model, *padded(book), method.settled(model, *book.arguments)), book.shape)
+    # Each solve has its own sizes, so that an easy one does not pay for a hard one.
+    return in_groups(lambda *group: program(model, *group, method.settled(model, *group)), book, shared)
+
+
+def _settle_doubts(program: Program, problem: Problem, refining: bool, book: Book, first: Any) -> Any:
+    results, doubt = first
+    if (doubt == INVALID).any():
+        rules.check(*problem)
+    if not (refining and (doubt > 0).any()):
+        return results
+    return refine(
+        functools.partial(_run_on_host, program, problem.model), problem.model, book, problem.method, first
+    )
 
 
 def _has_no_settings(method: Method) -> bool:

@@ -56,14 +56,18 @@ def refine(
     name = type(method).__name__
     for _ in range(_MOST_ROUNDS):
         poor = doubt > 0
-        if not poor.any() or (finer := method.refined(model, *book.only(poor).arguments)) is None:
+        if not poor.any():
+            break
+        part = book.only(poor)
+        # Settled for all the poor options, it is at least as fine as it was for any of them.
+        if (finer := method.settled(model, *part.arguments).refined(model, *part.arguments)) is None:
             break
         method = finer
         whole = poor.size <= _LARGEST_REFINED_WHOLE and method.shared(model, *book.arguments) is None
         if whole or not book.shape:
             found, its_doubt = jax.tree.map(operator.itemgetter(poor), run(book, method))
         else:
-            found, its_doubt = run(part := book.only(poor), method)
+            found, its_doubt = run(part, method)
             if not part.shape:
                 found, its_doubt = jax.tree.map(lambda leaf: leaf[None], (found, its_doubt))
         # A negative doubt marks an option outside the finer method's domain.

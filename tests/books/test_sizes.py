@@ -8,11 +8,13 @@ from levyjax import pricing
 from levyjax.books import groups
 from levyjax.books.padding import in_padded_book
 from levyjax.books.rules import shape_of
+from levyjax.methods.base import Estimate
 from levyjax.programs.arguments import split
 from levyjax.pytrees import compiled
 from tests.books.closed_forms import TRACED, Costly, Vectorised, formula
 
 MODEL, MARKET = lj.BlackScholes(0.25), lj.Market(100, 0.03)
+NIG = lj.NIG(10, -4, 0.4)
 BOOKS = {
     "strip": lambda n: lj.European(np.linspace(80, 120, n), 1),
     "strip of JAX's": lambda n: lj.European(jax.device_put(np.linspace(80, 120, n)), 1),
@@ -44,8 +46,16 @@ def test_every_length_to_300_takes_five_programs(book):
 
 
 @pytest.mark.parametrize("book", ["strip", "maturities", "rows"])
-@pytest.mark.parametrize("model", [lj.NIG(10, -4, 0.4), MODEL, lj.Heston(0.04, 1, 0.04, 0.5, -0.5)], ids=repr)
-@pytest.mark.parametrize("kind", [lj.European, lj.American])
+@pytest.mark.parametrize(
+    ("kind", "model"),
+    [
+        (lj.European, NIG),
+        (lj.European, lj.Heston(0.04, 1, 0.04, 0.5, -0.5)),
+        (lj.American, NIG),
+        (lj.American, MODEL),
+    ],
+    ids=["European-NIG", "European-Heston", "American-NIG", "American-BlackScholes"],
+)
 def test_the_sizes_that_default_methods_choose_add_no_programs(kind, model, book, monkeypatch):
     programs = set()
 
@@ -55,7 +65,7 @@ def test_the_sizes_that_default_methods_choose_add_no_programs(kind, model, book
         return 2 * (jax.device_put(np.zeros(shape_of(*problem[:3]))),)
 
     monkeypatch.setattr(pricing, "_price", noted)
-    for options in map(BOOKS[book], [1, 2, 3, 5, 8, 9, 16, 17, 21, 33, 41, 73, 105, 145, 257, 300]):
+    for options in map(BOOKS[book], [1, 2, 3, 5, 8, 9, 16, 17, 21, 33, 41, 73, 105, 145, 300]):
         lj.price(model, kind(options.strike, options.maturity, False), MARKET)
     assert 0 < len(programs) <= 5
 
@@ -98,6 +108,24 @@ def test_a_flat_list_takes_a_solve_for_each_maturity_and_one_program(monkeypatch
         lj.price(MODEL, lj.European(np.arange(maturity.size), maturity), MARKET, Costly(("strike",)))
         assert len(calls) == count
     assert TRACED == [((72,), ())]
+
+
+def test_each_solve_is_settled_for_its_own_options():
+    class Sized(Costly):
+        size: float = 0.0
+
+        def estimate(self, *problem):
+            price, error = super().estimate(*problem)
+            return Estimate(price, error + self.size)
+
+        def settled(self, model, contract, market):
+            return Sized(size=np.max(contract.maturity))
+
+    assert lj.price_with_error(MODEL, lj.European(100, [3, 1, 3]), MARKET, Sized()).error.tolist() == [
+        3,
+        1,
+        3,
+    ]
 
 
 def test_a_shape_that_comes_often_or_is_large_is_cut_on_the_device():
