@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import equinox as eqx
 import jax
 
+from levyjax.numerics.promotion import with_standard_promotion
+
 
 @jax.tree_util.register_pytree_node_class
 class BoundMethod:
@@ -23,6 +25,7 @@ class BoundMethod:
     def __init__(self, function: Callable[..., Any], owner: Any) -> None:
         self.__func__, self.__self__ = function, owner
 
+    @with_standard_promotion
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         return self.__func__(self.__self__, *args, **kwargs)
 

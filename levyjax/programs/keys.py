@@ -162,4 +162,7 @@ def _is_named_here(kind: type) -> bool:
 def _is_written_here(function: Any) -> bool:
     if isinstance(function, type):
         return _is_named_here(function)
-    return type(function) is types.FunctionType and function.__code__.co_filename.startswith(_PACKAGE)
+    if type(function) is not types.FunctionType or not function.__code__.co_filename.startswith(_PACKAGE):
+        return False
+    # levyjax's decorators can be put on anybody's function.
+    return "__wrapped__" not in vars(function) or _is_written_here(vars(function)["__wrapped__"])
