@@ -106,6 +106,7 @@ if TYPE_CHECKING:
 else:
 
     class _ModuleType(type(eqx.Module)):
+        @with_standard_promotion
         def __call__(cls, /, *args: Any, **kwargs: Any) -> Any:
             signature = _plain_signature(cls)
             if signature is not None:

@@ -12,7 +12,6 @@ import numpy as np
 
 from levyjax.checks import Rule, enforce, is_concrete
 from levyjax.modules import Module
-from levyjax.numerics.promotion import with_standard_promotion
 from levyjax.programs.compiled import compiled as compiled
 
 # Callers give numbers, lists, NumPy or JAX arrays; the code sees arrays. No one type says both.
@@ -62,7 +61,6 @@ class Record(Module):
         """What the fields must satisfy."""
         return ()
 
-    @with_standard_promotion
     def __check_init__(self) -> None:
         values = vars(self)
         for name, convert, default in _conversions(type(self)):

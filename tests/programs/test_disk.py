@@ -12,6 +12,8 @@ from jax.experimental.compilation_cache import compilation_cache
 
 import levyjax as lj
 from levyjax.methods.base import Estimate
+from levyjax.methods.catalog import built_in, specimens
+from levyjax.models.catalog import MODELS
 from levyjax.programs import keys, store
 from levyjax.pytrees import compiled
 
@@ -217,3 +219,16 @@ def test_processes_share_entries_until_the_source_is_edited(tmp_path):
     assert run() == [["2.0", "False"]]
     (package / "added.py").write_text(ADDED.replace("2 *", "3 *"))
     assert run() == [["3.0", "True"]]
+
+
+def test_every_class_of_the_library_is_named_without_tracing():
+    records = [*MODELS.values(), *map(type, [*built_in(), *specimens()])]
+    assert len(records) > 30 and [kind for kind in records if keys.key_of_question(kind) is None] == []
+    cash = lj.Dividends([0.5], [1], escrowed=True)
+    problem = (
+        lj.NIG(10, -4, 0.4) + lj.BlackScholes(0.1),
+        lj.Bermudan(1, 1, dates=4),
+        lj.Market(9, cash=cash),
+        built_in(),
+    )
+    assert keys.key_of_question(jax.tree.structure(problem))
