@@ -33,7 +33,9 @@ def test_round_trip():
     found, status = lj.implied_vol(price, options, market), lj.implied_vol_status(price, options, market)
     exercised = price == np.where(options.call, 1, -1) * (100 - options.strike)
     assert 5 < exercised.sum() < 50
-    np.testing.assert_array_equal(status, np.where(exercised, lj.VolStatus.AT_EXERCISE_VALUE, lj.VolStatus.OK))
+    np.testing.assert_array_equal(
+        status, np.where(exercised, lj.VolStatus.AT_EXERCISE_VALUE, lj.VolStatus.OK)
+    )
     np.testing.assert_allclose(found, np.where(exercised, np.nan, vol), atol=1e-6)
 
 
@@ -41,7 +43,15 @@ def test_bad_prices_have_a_status_and_spare_their_neighbours():
     terms = puts([110, 110, 110, 110, 110, 90, 110], 0.05, [0, 0, 0, 0, 0, 0, 0.2])
     price = np.resize([9, 10, 12, 110, np.nan, 0, 10], COUNT)
     names = [lj.VolStatus(code).name for code in lj.implied_vol_status(price, *terms)[:7].tolist()]
-    assert names == ["BELOW_INTRINSIC", "AT_EXERCISE_VALUE", "OK", "ABOVE_MAXIMUM", "INVALID_INPUT", "OK", "BELOW_INTRINSIC"]
+    assert names == [
+        "BELOW_INTRINSIC",
+        "AT_EXERCISE_VALUE",
+        "OK",
+        "ABOVE_MAXIMUM",
+        "INVALID_INPUT",
+        "OK",
+        "BELOW_INTRINSIC",
+    ]
     vol = lj.implied_vol(price, *terms)
     np.testing.assert_array_equal(np.isnan(vol[:7]), [1, 1, 0, 1, 1, 0, 1])
     assert vol[5] == 0
@@ -74,14 +84,18 @@ def test_europeans_with_curves_and_escrow_are_black_on_the_forward():
     cash = lj.Dividends([0.3, 0.8], [2, 3], escrowed=True)
     market, option = lj.Market(100, lj.Curve([0.5, 2], [0.02, 0.04]), 0.0, cash), lj.European(95, 0.5)
     price = lj.black_price(0.2, option, market)
-    assert price == pytest.approx(float(lj.black_price(0.2, option, lj.Market(100 - 2 * np.exp(-0.006), 0.02))))
+    assert price == pytest.approx(
+        float(lj.black_price(0.2, option, lj.Market(100 - 2 * np.exp(-0.006), 0.02)))
+    )
     assert lj.implied_vol(price, option, market) == pytest.approx(0.2)
     with pytest.raises(ValueError, match="escrowed dividends must be < spot"):
         lj.black_price(0.2, option, lj.Market(1, market.rate, 0.0, cash))
 
 
 def test_stripping_with_cash_dividends():
-    case = next(c for c in cases("markets", model="BlackScholes", contract="American") if c["cash"]["escrowed"])
+    case = next(
+        c for c in cases("markets", model="BlackScholes", contract="American") if c["cash"]["escrowed"]
+    )
     option, market = contract_of(case), market_of(case)
     european = lj.black_price(case["params"]["sigma"], lj.European(**option.entries()), market)
     found = european_equivalent(case["price"], option, market)

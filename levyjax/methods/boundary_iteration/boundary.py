@@ -8,9 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from levyjax.methods.boundary_iteration.equation import contract, pasting, solve_linear
+from levyjax.methods.boundary_iteration.equation import contract, pasting
 from levyjax.methods.boundary_iteration.nodes import nodes
 from levyjax.methods.boundary_iteration.put import Put, Sides, final_depth_and_horizon, sides_of
+from levyjax.numerics.batched_systems import solve_unpivoted
 from levyjax.numerics.promotion import custom_jvp
 
 # Newton's method squares the error, so a relative step of this size leaves about 1e-7.
@@ -74,7 +75,7 @@ def solve(put: Put, correction: Array, side_count: int) -> Boundary:
             depth = jnp.where(put.is_two_sided, jnp.minimum(depth, 0.98 * width), depth)
         shorter = sides._replace(put=put.until(horizon), interest=sides.interest * horizon)
         residual, jacobian = pasting(shorter, depth)
-        step = -solve_linear(jacobian, residual)
+        step = -solve_unpivoted(jacobian, residual)
         size = (jnp.abs(step) * roots / depth[-1]).max((0, 1))
         size = jnp.maximum(size, jnp.abs(horizon / before - 1))
         return count + 1, depth + jnp.clip(step, -depth / 2, depth), horizon, size
@@ -99,4 +100,4 @@ def _solve_jvp(
 
     _, change, jacobian = jax.jvp(equation, (put,), (tangents[0],), has_aux=True)
     still = jax.tree.map(jnp.zeros_like, boundary)
-    return boundary, still._replace(depth=-solve_linear(jacobian, change))
+    return boundary, still._replace(depth=-solve_unpivoted(jacobian, change))

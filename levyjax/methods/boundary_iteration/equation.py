@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from levyjax.methods.boundary_iteration.nodes import nodes
 from levyjax.methods.boundary_iteration.normal import cumulative, density, expm1
@@ -93,21 +93,3 @@ def mismatch(sides: Sides, depth: Array) -> Array:
         d - deviation
     )
     return jnp.where(sign > 0, call, 0) - lost
-
-
-def solve_linear(matrices: Array, vectors: Array) -> Array:
-    """Solve the systems on the leading axes by Gauss-Jordan steps, all at once.
-
-    A node depends mostly on itself and on earlier ones, so the pivots need no search.
-    """
-    index = np.arange(len(vectors)).reshape(-1, 1, 1)
-
-    def eliminate(k: Array, system: tuple[Array, Array]) -> tuple[Array, Array]:
-        matrices, vectors = system
-        column = lax.dynamic_index_in_dim(matrices, k, 1, keepdims=False)
-        factors = (column - (index == k)) / lax.dynamic_index_in_dim(column, k)
-        # Kept apart from the matrix, these let it be updated in place.
-        factors, row = stored((factors, lax.dynamic_index_in_dim(matrices, k)))
-        return matrices - factors[:, None] * row, vectors - factors * lax.dynamic_index_in_dim(vectors, k)
-
-    return lax.fori_loop(0, len(vectors), eliminate, (matrices, vectors))[1]

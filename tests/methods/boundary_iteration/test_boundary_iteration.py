@@ -12,7 +12,9 @@ METHOD = lj.BoundaryIteration(two_sided=True)
 
 def book(strike, maturity, call, spot, rate, dividend):
     """Every test's options have one shape, so that one program serves them all."""
-    strike, maturity, call, *market = (np.resize(a, COUNT) for a in (strike, maturity, call, spot, rate, dividend))
+    strike, maturity, call, *market = (
+        np.resize(a, COUNT) for a in (strike, maturity, call, spot, rate, dividend)
+    )
     return lj.American(strike, maturity, call), lj.Market(*market)
 
 
@@ -34,7 +36,10 @@ def tree(vol, maturity, spot, rate, dividend, steps):
     value = np.exp(-rate * dt) * (100 * ndtr(width - d) - spots * np.exp(growth) * ndtr(-d))
     while len(value) > 1:
         value = np.maximum(value, 100 - spots)
-        value, spots = np.exp(-rate * dt) * (up * value[1:] + (1 - up) * value[:-1]), spots[1:] * np.exp(-width)
+        value, spots = (
+            np.exp(-rate * dt) * (up * value[1:] + (1 - up) * value[:-1]),
+            spots[1:] * np.exp(-width),
+        )
     return max(value[0], 100 - spot)
 
 
@@ -95,11 +100,15 @@ def test_a_century_is_for_ever_right_up_to_the_boundary():
         np.testing.assert_allclose(found, (up - down) / (2 * step), rtol=1e-2)
 
 
-@pytest.mark.parametrize(("maturity", "rate", "dividend"), [(1, -0.01, -0.03), (12, -0.01, -0.02), (3, 0.02, 0.06)])
+@pytest.mark.parametrize(
+    ("maturity", "rate", "dividend"), [(1, -0.01, -0.03), (12, -0.01, -0.02), (3, 0.02, 0.06)]
+)
 def test_against_a_tree_on_both_sides_of_two_boundaries(maturity, rate, dividend):
     spots = np.array([25, 36, 55, 80, 110])
     found = priced(0.15, 100, maturity, False, spots, rate, dividend).price[:5]
-    trees = np.array([[tree(0.15, maturity, spot, rate, dividend, n) for spot in spots] for n in (1500, 3000)])
+    trees = np.array(
+        [[tree(0.15, maturity, spot, rate, dividend, n) for spot in spots] for n in (1500, 3000)]
+    )
     np.testing.assert_allclose(found, 2 * trees[1] - trees[0], atol=1e-4)
 
 
@@ -131,7 +140,15 @@ def test_vanishing_volatility(vol):
 
 
 def test_no_time_or_no_strike():
-    g = greeks(0.2, [90, 110, 0, 0, 0], [0, 0, 2, 2, 2], [True, False, True, True, False], 100, 0.03, [0, 0, 0.1, -0.1, 0])
+    g = greeks(
+        0.2,
+        [90, 110, 0, 0, 0],
+        [0, 0, 2, 2, 2],
+        [True, False, True, True, False],
+        100,
+        0.03,
+        [0, 0, 0.1, -0.1, 0],
+    )
     np.testing.assert_allclose(g.price[:5], [10, 10, 100, 100 * np.exp(0.2), 0], rtol=1e-14)
     np.testing.assert_allclose(g.delta[:5], [1, -1, 1, np.exp(0.2), 0], rtol=1e-14)
     assert all(np.isfinite(part).all() for part in jax.tree.leaves(g))
@@ -139,14 +156,24 @@ def test_no_time_or_no_strike():
 
 def test_the_error_estimate_covers_a_coarse_solve():
     rng = np.random.default_rng(1)
-    terms = 100, rng.uniform(0.1, 20, COUNT), False, rng.uniform(70, 130, COUNT), *rng.uniform(0.01, 0.1, (2, COUNT))
-    coarse = lj.price_with_error(lj.BlackScholes(0.3), *book(*terms), lj.BoundaryIteration(8, two_sided=False))
+    terms = (
+        100,
+        rng.uniform(0.1, 20, COUNT),
+        False,
+        rng.uniform(70, 130, COUNT),
+        *rng.uniform(0.01, 0.1, (2, COUNT)),
+    )
+    coarse = lj.price_with_error(
+        lj.BlackScholes(0.3), *book(*terms), lj.BoundaryIteration(8, two_sided=False)
+    )
     miss = np.abs(coarse.price - priced(0.3, *terms).price)
     assert (miss <= coarse.error).all() and miss.max() > 1e-5 and coarse.error.max() < 0.1
 
 
 def test_two_boundaries_are_refused_when_ruled_out():
     with pytest.raises(ValueError, match="two exercise boundaries"):
-        lj.price_with_error(lj.BlackScholes(0.3), *book(100, 1, False, 90, -0.01, -0.02), lj.BoundaryIteration(8, False))
+        lj.price_with_error(
+            lj.BlackScholes(0.3), *book(100, 1, False, 90, -0.01, -0.02), lj.BoundaryIteration(8, False)
+        )
     with pytest.raises(ValueError, match="nodes must be"):
         lj.BoundaryIteration(nodes=3)
