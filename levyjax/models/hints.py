@@ -36,6 +36,8 @@ class Hints:
     """The part's exponent is the argument of another transform, which narrows the cone."""
     costly: bool = False
     """Each value takes a numerical solve, so a refinement may not ask for a million."""
+    noise: float = 0.0
+    """The error of each value of the log characteristic function, where that is above rounding."""
     envelope: Callable[[Any], Any] | None = None
     """Makes the model's `envelope`."""
 
@@ -85,6 +87,12 @@ class ContourHints:
     def costly(self) -> bool:
         """Whether each value of the characteristic function takes a numerical solve."""
         return self.contour_hints.costly or any(part.costly for part in self._hinted_parts())
+
+    def characteristic_noise(self) -> float:
+        """The error of each value of the log characteristic function, where that is above rounding."""
+        return max(
+            [self.contour_hints.noise, *(part.characteristic_noise() for part in self._hinted_parts())]
+        )
 
     def envelope(self) -> Any:
         """A stand-in whose characteristic function is at least as large and does not oscillate in size.

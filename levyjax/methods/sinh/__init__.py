@@ -29,7 +29,7 @@ _MOST_NODES = 2**16
 # on, narrow jumps are counted; from the second an answer is poor; from the third it may have no digits.
 _WORTH_MENDING, _POOR, _NEGLIGIBLE = 0.76, 0.6, 0.4
 # A refinement has this many times the nodes that an option's own contour has by default.
-_FINER = 8
+_FINER, _FINER_IF_COSTLY = 8, 4
 # The last resort is a long straight line, which suits any law. It takes a tenth of a second a maturity.
 _LONG_LINE, _MOST_LINES = 2**20, 40
 
@@ -93,7 +93,9 @@ class Sinh(Method):
     def refined(self, model: Any, contract: Any, market: Any) -> Method | None:
         if self._counts_jumps is False and self.nodes is None:
             return Sinh(_counts_jumps=True)
-        finer = min(2 * _FINER * NODES * model.difficulty(), _MOST_NODES)
+        finer = min(
+            2 * (_FINER_IF_COSTLY if model.costly else _FINER) * NODES * model.difficulty(), _MOST_NODES
+        )
         if (self.nodes or 0) < finer:
             # The jumps have been counted already, if that could help.
             return Sinh(per_strike=True, nodes=finer, _counts_jumps=False)

@@ -64,7 +64,7 @@ class _Mixture(NamedTuple):
 
 
 def unseen_error(model: FourierModel, t: Array) -> Array:
-    """The error, per unit of the payoff's scale, that a plain sum may have without its estimate showing it."""
+    """The error, per unit of the payoff's scale, that a plain sum may have unknown to its estimate."""
     model, t = lax.stop_gradient((model, t[..., None]))
     sources = _sources(model)
     u = _UNSEEN_PEAK * math.tau / (jnp.abs(sources.mean) + epsilon())

@@ -10,6 +10,7 @@ from jax import Array
 from levyjax.models.base import FourierModel
 from levyjax.numerics.elementary import reciprocal
 from levyjax.numerics.fusion import stored
+from levyjax.precision import epsilon
 
 # Three milliseconds, which stands in for a maturity of zero.
 SHORTEST = 1e-10
@@ -37,6 +38,11 @@ class Law(eqx.Module):
     def upper_pole(self) -> float:
         """Contours keep clear of s = 0 and of this point, where a call's transform has its other pole."""
         return float(self.of_returns)
+
+    @property
+    def precision(self) -> float:
+        """The error of each value of κ."""
+        return max(epsilon(), self.model.characteristic_noise())
 
     def cumulant(self, s: Array, t: Array) -> Array:
         """log E exp(sX), for complex s."""

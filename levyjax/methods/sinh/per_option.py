@@ -43,4 +43,4 @@ def by_option(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int
         ).real
     )
     sums = Sums(*three_sums(terms), last=jnp.abs(terms[..., -2:]).mean(-1))
-    return sums.integral(x, crossing, cumulant[..., 0].real, contour.coarseness(count))
+    return sums.integral(x, crossing, cumulant[..., 0].real, contour.coarseness(count), law.precision)

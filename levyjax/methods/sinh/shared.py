@@ -51,7 +51,7 @@ def by_maturity(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: i
     """The integrals, with three contours for each entry of `t`."""
     cells = _cells(law, t)
     row = _cell_of(x, cells.edges[..., 1], cells.edges[..., 2])
-    return _read(_tabulate(law, poles, t, cells, count), poles, x, row)
+    return _read(law, _tabulate(law, poles, t, cells, count), poles, x, row)
 
 
 def by_listed_maturity(
@@ -62,7 +62,7 @@ def by_listed_maturity(
     tables = jax.tree.map(lambda table: _as_rows(table, x.ndim), _tabulate(law, poles, listed, cells, count))
     index = jnp.searchsorted(listed, t, method="scan_unrolled").astype(jnp.int32)
     row = _CELLS * index + _cell_of(x, cells.edges[index, 1], cells.edges[index, 2])
-    return _read(tables, poles, x, row)
+    return _read(law, tables, poles, x, row)
 
 
 def by_standard_maturity(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int) -> Integral:
@@ -83,7 +83,9 @@ def by_standard_maturity(law: Law, poles: tuple[float, ...], x: Array, t: Array,
     constant, *slopes = (
         _as_rows(a, x.ndim) for a in (log(weights * payoff_transform(s, poles)), s, exponent)
     )
-    return _summed(constant, tuple(slopes), (x, t), row).integral(x, crossing, t * size, coarseness)
+    return _summed(constant, tuple(slopes), (x, t), row).integral(
+        x, crossing, t * size, coarseness, law.precision
+    )
 
 
 def _cells(law: Law, t: Array) -> _Cells:
@@ -136,10 +138,10 @@ def _tabulate(law: Law, poles: tuple[float, ...], t: Array, cells: _Cells, count
     return _Tables(s, constant, contours.crossing, size, contours.coarseness(count), subtract, spike)
 
 
-def _read(tables: _Tables, poles: tuple[float, ...], x: Array, row: Array) -> Integral:
+def _read(law: Law, tables: _Tables, poles: tuple[float, ...], x: Array, row: Array) -> Integral:
     crossing, size, coarseness, subtracted, spike = (look_up(field, row) for field in tables[2:])
     sums = _summed(tables.constant, (tables.s,), (x,), row)
-    value, error, _ = sums.integral(x, crossing, size, coarseness)
+    value, error, _ = sums.integral(x, crossing, size, coarseness, law.precision)
     known = _integral_of_atom(poles, jnp.where(subtracted, x - spike, 0), crossing)
     known = jnp.where(subtracted, (1 - _LEFT_OVER) * known, 0)
     return Integral(value + known, error + epsilon() * (known != 0), crossing)

@@ -7,8 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from levyjax.precision import epsilon
-
 Terms = Callable[[slice], Array]
 
 # Terms in memory at once: few enough to stay in a CPU's cache, and enough to fill a GPU.
@@ -37,15 +35,17 @@ class Sums(NamedTuple):
     absolute: Array
     last: Array
 
-    def integral(self, x: Array, crossing: Array, cumulant: Array, coarseness: Array) -> Integral:
-        """The sum with an estimate of its error, given κ at the crossing and the contour's `coarseness`."""
+    def integral(
+        self, x: Array, crossing: Array, cumulant: Array, coarseness: Array, precision: float
+    ) -> Integral:
+        """The sum with an estimate of its error, given κ at the crossing, and the precision of its values."""
         # The alternating sum is the error at twice the step, and halving the step squares the relative error.
         coarse = jnp.abs(self.alternating)
         discretisation = coarse * jnp.where(coarse < jnp.abs(self.plain), coarse / jnp.abs(self.plain), 1)
         # Where the nodes are too few to count on that, the coarse error stands as it is.
         discretisation += jnp.minimum(coarseness * self.absolute, _LUCK * coarse)
         conditioning = _ROUNDINGS + jnp.abs(crossing) * (1 + jnp.abs(x)) + jnp.abs(cumulant)
-        rounding = epsilon() * conditioning * self.absolute
+        rounding = precision * conditioning * self.absolute
         return Integral(self.plain, discretisation + _TAIL * self.last + rounding, crossing)
 
 
