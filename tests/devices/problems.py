@@ -20,6 +20,13 @@ PROBLEMS = [
     (lj.AlongCut(), MODEL, lj.European(STRIKES, 1), MARKET),
     (lj.HurdZhou(), PAIR, lj.Spread(4, 1), (MARKET, MARKET)),
     (lj.WienerHopf(), MODEL, lj.Barrier(100, 1, lower=80), MARKET),
+    (
+        lj.WienerHopf(),
+        MODEL,
+        lj.Touch(1, lower=80, upper=120),
+        lj.Market(100, lj.Curve([0.5, 2], [0.01, 0.02])),
+    ),
+    (lj.WienerHopf(), MODEL, lj.Lookback(STRIKES, 1), MARKET),
     (lj.FourierStepping(), MODEL, lj.American(100, 1, False), MARKET),
     (lj.FourierStepping(), REGIMES, lj.Barrier(100, 1, dates=4, lower=80), MARKET),
     (lj.FourierStepping(), PAIR, lj.Bermudan(4, 1, dates=4), (MARKET, MARKET)),

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from levyjax.methods.wiener_hopf.bromwich import log_precision
+from levyjax.pytrees import Real
 
 SIDES = np.array([1.0, -1.0])
 _HEIGHTS, _ANGLES = 160, 24
@@ -26,9 +27,11 @@ _SLOPE = 0.25
 class Domain(NamedTuple):
     """Where a model's exponent is analytic: lower < Re s < upper, and within `cone` of the vertical."""
 
-    lower: Array
-    upper: Array
-    cone: Array
+    lower: Real
+    upper: Real
+    cone: Real
+    widest: Real = math.pi / 2
+    """A limit on the angle at every height."""
 
 
 class Clearance(NamedTuple):
@@ -57,7 +60,7 @@ def clearance(cumulant: Callable[[Array], Array], domain: Domain, tops: Array, m
     size = jnp.abs(kappa.real) + jnp.abs(kappa.imag)
     analytic = (domain.lower < s.real) & (s.real < domain.upper)
     analytic |= np.arctan2(np.abs(s.real), np.abs(s.imag)) < domain.cone
-    tame = analytic & (size < _RUNAWAY * (size[..., :1] + top.imag))
+    tame = analytic & (angles <= domain.widest) & (size < _RUNAWAY * (size[..., :1] + top.imag))
 
     # The logarithm has its cut where κ lies due right of a q. Negative heights have the conjugate κ.
     inner, outer = kappa.imag[..., :-1], kappa.imag[..., 1:]

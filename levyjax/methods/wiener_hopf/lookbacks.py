@@ -1,4 +1,4 @@
-"""Lookbacks. F₊(s)/F₊(0) is E exp(s·max X) up to an exponential time, and F₋ does the same for the minimum."""
+"""Lookbacks. F₊(s)/F₊(0) is E exp(s·max X) up to an exponential time, and F₋ gives the minimum's."""
 
 import jax
 import jax.numpy as jnp

@@ -29,10 +29,11 @@ from levyjax.schedules import replaced
 # Options in one solve, beyond which their own arrays would outweigh the factors.
 _MOST_IN_A_SOLVE = 1024
 # A direct call tries these in turn, until the error estimate is within the aim or memory would run short.
-_TERMS, _RELATIVE_AIM, _MOST_NODES = (48, 96, 256), 1e-6, 2048
-# With a drift and little diffusion, each term has a root that contours must thread past. The second
-# number is for models whose exponent also limits the bending.
-_NODES_PER_TERM = 6, 8
+_TERMS, _RELATIVE_AIM, _MOST_NODES = (48, 128, 320), 1e-6, 2048
+# With a drift and little diffusion, each term has a root that contours must thread past.
+_BASE_NODES, _NODES_PER_TERM = 72, 4.5
+# How many times as many nodes a model gets whose exponent may limit the bending too.
+_IF_DIFFICULT = 4 / 3
 
 
 @final
@@ -72,7 +73,7 @@ class WienerHopf(Method):
             return False
         if not contract.continuous or (isinstance(contract, Barrier) and contract.payoff is not None):
             return False
-        return model.stationary
+        return model.stationary if isinstance(contract, OnExtreme) else model.stationary_between_breaks
 
     def honours(self, model: Any, contract: Any) -> Feature:
         return Feature.NONE if isinstance(contract, OnExtreme) else Feature.CURVES
@@ -107,10 +108,11 @@ class WienerHopf(Method):
         return next((method for method in finer if method._sizes(model, market).nodes <= _MOST_NODES), None)
 
     def _sizes(self, model: AdditiveModel, market: Market) -> Sizes:
-        per_term = _NODES_PER_TERM[model.difficulty() > 1]
+        nodes = _BASE_NODES + _NODES_PER_TERM * max(self.terms, _TERMS[0])
+        nodes *= _IF_DIFFICULT if model.difficulty() > 1 else 1
         # Between periods, every other node alone must resolve the contour.
-        periods = 2 if count_periods(model, market) > 1 else 1
-        return Sizes(self.nodes or per_term * periods * max(self.terms, _TERMS[0]), self.terms)
+        nodes *= 2 if count_periods(model, market) > 1 else 1
+        return Sizes(self.nodes or round(nodes), self.terms)
 
 
 def _in_bounded_memory(

@@ -111,7 +111,7 @@ def _exits(
         )
     at_poles *= factors.at_poles[1 - sides, None] * jnp.exp(levels.logs[..., None, None] * POLES)
 
-    # At a pole behind a contour, the integral is minus the survivors' moment, whichever barrier took the rest.
+    # At a pole behind a contour, the integral is minus the survivors' moment, whatever took the rest.
     behind = (BEHIND[sides, None] & levels.live[..., None])[:, :, None]
     by_survivors = jnp.where(behind, at_poles + moments * reciprocal(factors.pole_gaps), 0).sum(0)
     transforms = jnp.where(behind.any(0), by_survivors, at_poles.sum(0))
@@ -123,7 +123,7 @@ def _exits(
 
 
 def _survivors(run: Run, sides: np.ndarray, line: Line, factors: Factors, sources: Array) -> Array:
-    """`alive` at the end of the period: minus the other factor times Cauchy's integral from behind its contour.
+    """`alive` after the period: minus the other factor times Cauchy's integral from behind the contour.
 
     Every other node gives the principal value at the ones between, and half the residue does the rest.
     """

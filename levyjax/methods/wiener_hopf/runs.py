@@ -10,8 +10,9 @@ from levyjax.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.wiener_hopf import bromwich, factors
 from levyjax.methods.wiener_hopf.clearance import Domain, clearance
+from levyjax.methods.wiener_hopf.continuation import continued
 from levyjax.methods.wiener_hopf.contours import Contours, contours
-from levyjax.methods.wiener_hopf.periods import Periods, periods_of
+from levyjax.methods.wiener_hopf.periods import periods_of
 from levyjax.models.additive import AdditiveModel
 from levyjax.numerics.fusion import stored
 from levyjax.precision import epsilon
@@ -77,20 +78,20 @@ def in_two_runs(
     # Paths that were knocked go on through later periods, so their transform may only grow so much in all.
     whole = bromwich.extent(jnp.where(periods.used, periods.lengths, 0).sum() / 2, 0, 0, sizes.terms)
     limits = lax.complex(jnp.minimum(tops.real, whole.real), tops.imag) if several else tops
-    lower, upper = model.moment_bounds_at(maturity)
-    clear = clearance(
-        lambda s: lax.stop_gradient(_cumulants(periods, s)),
-        Domain(lower, upper, model.cone()),
-        limits,
-        several,
-    )
+    exponents, domain = continued(periods.exponents, Domain(*model.moment_bounds_at(maturity), model.cone()))
+
+    def cumulants(s: Array) -> Array:
+        """κ(s) = log E (S_1/S_0)^s at each period's pace."""
+        return stored(exponents(s) + periods.growths.reshape((-1,) + (1,) * s.ndim) * s)
+
+    clear = clearance(lambda s: lax.stop_gradient(cumulants(s)), domain, limits, several)
     nearest = jnp.where(distances > 0, distances, 1).min(initial=_AMONG_SURVIVORS if several else 1)
     paths = contours(clear, jnp.maximum(nearest, epsilon() ** 0.6), sizes.nodes, several)
-    kappas = _cumulants(periods, factors.points(paths.nodes))
+    kappas = cumulants(factors.points(paths.nodes))
 
     lengths = jnp.where(periods.used, periods.lengths, 0)
-    variance = lax.stop_gradient(lengths @ (4 * periods.growths - 8 * kappas[:, 0, 0, -1].real))
-    certain = (maturity == 0) | (variance <= 8 * epsilon() * (lengths @ jnp.abs(periods.growths)))
+    variance = lax.stop_gradient((lengths * (4 * periods.growths - 8 * kappas[:, 0, 0, -1].real)).sum())
+    certain = (maturity == 0) | (variance <= 8 * epsilon() * jnp.abs(lengths * periods.growths).sum())
 
     def one(run: tuple[Array, Contours, Array]) -> Array:
         number, path, kappa = run
@@ -102,8 +103,3 @@ def in_two_runs(
         )
 
     return bromwich.combined(lax.map(one, (jnp.arange(2), paths, kappas.swapaxes(0, 1))))
-
-
-def _cumulants(periods: Periods, s: Array) -> Array:
-    """κ(s) = log E (S_1/S_0)^s at each period's pace."""
-    return stored(periods.exponents(s) + periods.growths.reshape((-1,) + (1,) * s.ndim) * s)
