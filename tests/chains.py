@@ -17,8 +17,8 @@ DAX = {"spot": 4468.17, "rate": [0.0357, 0.0349, 0.0341, 0.0355, 0.0359, 0.0368,
 SCHOUTENS = {"spot": 1124.47, "rate": 0.019, "dividend": 0.012}
 
 
-def expected_of_real_chains():
-    return json.loads((REAL / "expected.json").read_text()) if REAL.is_dir() else []
+def expected_of_real_chains(folder=""):
+    return json.loads((REAL / folder / "expected.json").read_text()) if (REAL / folder).is_dir() else []
 
 
 def smile(strike):

@@ -1,16 +1,19 @@
 """Forwards and interest rates from put-call parity, call − put = discount·(forward − strike)."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 # Quotes far from the money are the likeliest to be stale, but the slope needs some breadth.
-_STRIKES_FOR_FORWARD = 10
-_STRIKES_FOR_SLOPE = 100
+STRIKES_FOR_FORWARD = 10
+STRIKES_FOR_SLOPE = 100
 # Prior deviations of a rate: from zero, and, at the short end, from the rate that all expiries share.
 _RATE_SCALE = 0.05
 _CURVE_SCALE = 0.003
+# A file's forward that is further than this from parity's is stale, however wide the spreads.
+_FORWARD_LEEWAY = 1e-3
 
 
 class Pairs(NamedTuple):
@@ -19,6 +22,17 @@ class Pairs(NamedTuple):
     strike: np.ndarray
     difference: np.ndarray
     spread: np.ndarray
+    put: np.ndarray
+
+
+class Measured(NamedTuple):
+    """An estimate and its variance."""
+
+    value: float
+    variance: float
+
+
+_ANY_RATE = Measured(0.0, _RATE_SCALE**2)
 
 
 def pairs_by_maturity(rows: pd.DataFrame) -> dict[float, Pairs]:
@@ -32,15 +46,17 @@ def pairs_by_maturity(rows: pd.DataFrame) -> dict[float, Pairs]:
         # The money is where the difference changes sign: the split that most pairs agree with.
         agreeing = np.cumsum(np.sign(difference))
         order = np.argsort(np.abs(strike - strike[np.argmax(agreeing)]), kind="stable")
-        pairs[float(group["maturity"].iloc[0])] = Pairs(
-            strike[order], difference[order], np.nan_to_num(spread[order])
-        )
+        columns = strike, difference, np.nan_to_num(spread), group["price_y"].to_numpy()
+        pairs[float(group["maturity"].iloc[0])] = Pairs(*(column[order] for column in columns))
     return pairs
 
 
-def parity_forward(pairs: Pairs, discount: float) -> float:
-    """The median of the forwards that the strikes nearest the money imply."""
-    return float(np.median((pairs.strike + pairs.difference / discount)[:_STRIKES_FOR_FORWARD]))
+def parity_forward(pairs: Pairs, discount: float, stated: float = np.nan) -> float:
+    """The median of the forwards that the strikes nearest the money imply, or `stated` if it is as good."""
+    implied = (pairs.strike + pairs.difference / discount)[:STRIKES_FOR_FORWARD]
+    forward = float(np.median(implied))
+    noise = np.median(pairs.spread[:STRIKES_FOR_FORWARD]) / 2 + np.median(np.abs(implied - forward))
+    return stated if abs(stated - forward) <= min(noise, _FORWARD_LEEWAY * forward) else forward
 
 
 def coin_forward(pairs: Pairs, stated: float) -> float:
@@ -48,49 +64,75 @@ def coin_forward(pairs: Pairs, stated: float) -> float:
 
     These books are often thin, so the exchange's `stated` forward stands if it lies within most spreads.
     """
-    strike, difference, spread = (column[:_STRIKES_FOR_FORWARD] for column in pairs)
+    strike, difference, spread, _ = (column[:STRIKES_FOR_FORWARD] for column in pairs)
     if np.mean(np.abs(1 - strike / stated - difference) <= spread / 2) >= 0.5:
         return stated
     return float(np.median(strike / (1 - difference)))
 
 
-def parity_rates(pairs: dict[float, Pairs]) -> dict[float, float]:
-    """Each expiry's zero rate, or nothing if no expiry shows one.
+def parity_slope(pairs: dict[float, Pairs]) -> float:
+    """How much call − put falls for a unit of strike: near 1 if both are in one unit, and NaN if unseen."""
+    near = [[column[: 2 * STRIKES_FOR_FORWARD] for column in one] for one in pairs.values()]
+    slopes = [_repeated_median(strike, difference) for strike, difference, *_ in near if len(strike) > 3]
+    return -float(np.median(slopes)) if slopes else np.nan
+
+
+def measured_rates(pairs: dict[float, Pairs]) -> dict[float, Measured]:
+    """The rate of each expiry that shows one."""
+    return {maturity: found for maturity in pairs if (found := measured_rate(pairs[maturity], maturity))}
+
+
+def measured_rate(pairs: Pairs, maturity: float) -> Measured | None:
+    """The rate that the slope gives."""
+    strike, difference, spread, _ = (column[:STRIKES_FOR_SLOPE] for column in pairs)
+    slope = robust_slope(strike, difference, np.maximum(spread / 10, 1e-12 * strike))
+    if slope is None or not 0.01 < -slope.value < 1.5:
+        return None
+    return Measured(-np.log(-slope.value) / maturity, slope.variance / (slope.value * maturity) ** 2)
+
+
+def blended_rates(
+    own: dict[float, Measured], maturities: Iterable[float], prior: Measured = _ANY_RATE
+) -> dict[float, float]:
+    """A rate for each of the maturities, or nothing if no expiry shows one.
 
     A few days of discounting hide inside the spread, so each rate is drawn towards the rate of the whole
     chain by as much as its own standard error warrants.
     """
-    own = {maturity: found for maturity in pairs if (found := _rate(pairs[maturity], maturity))}
     if not own:
         return {}
     rates, variances = np.array(sorted(own.values())).T
     weights = np.cumsum(1 / (variances + _CURVE_SCALE**2))
-    common = rates[np.searchsorted(weights, weights[-1] / 2)] / (1 + variances.min() / _RATE_SCALE**2)
-    blended = {
-        maturity: common + (rate - common) / (1 + variance / (_CURVE_SCALE * (1 + 4 * maturity)) ** 2)
-        for maturity, (rate, variance) in own.items()
+    common = _drawn(Measured(rates[np.searchsorted(weights, weights[-1] / 2)], variances.min()), prior)
+    return {
+        t: _drawn(own[t], Measured(common, (_CURVE_SCALE * (1 + 4 * t)) ** 2)) if t in own else common
+        for t in maturities
     }
-    return {maturity: float(blended.get(maturity, common)) for maturity in pairs}
 
 
-def _rate(pairs: Pairs, maturity: float) -> tuple[float, float] | None:
-    """The rate that the slope gives, and its variance: Siegel's repeated median, then least squares."""
-    strike, difference, spread = (column[:_STRIKES_FOR_SLOPE] for column in pairs)
-    if len(strike) < 2:
+def _drawn(measured: Measured, prior: Measured) -> float:
+    return float(prior.value + (measured.value - prior.value) / (1 + measured.variance / prior.variance))
+
+
+def _repeated_median(x: np.ndarray, y: np.ndarray) -> float:
+    apart = x[:, None] - x
+    return float(np.median(np.nanmedian((y[:, None] - y) / np.where(apart == 0, np.nan, apart), axis=1)))
+
+
+def robust_slope(x: np.ndarray, y: np.ndarray, least_noise: np.ndarray) -> Measured | None:
+    """The slope of a line through the points: Siegel's repeated median, then least squares."""
+    if len(x) < 2 or np.ptp(x) == 0:
         return None
-    apart = strike[:, None] - strike
-    np.fill_diagonal(apart, np.nan)
-    offset = difference - strike * np.median(np.nanmedian((difference[:, None] - difference) / apart, axis=1))
+    offset = y - x * _repeated_median(x, y)
     miss = np.abs(offset - np.median(offset))
-    noise = np.maximum(np.maximum(1.5 * np.median(miss), spread / 10), 1e-12 * strike)
+    noise = np.maximum(1.5 * np.median(miss), least_noise)
     weight = np.where(miss <= 4 * noise, noise**-2, 0.0)
-    centred = strike - np.average(strike, weights=weight)
+    centred = x - np.average(x, weights=weight)
     information = weight @ centred**2
-    discount = -(weight * centred) @ difference / information if np.count_nonzero(weight) > 1 else 0.0
-    if not 0.01 < discount < 1.5:
+    if np.count_nonzero(weight) < 2 or information == 0:
         return None
-    # With enough strikes, the scatter about the line says more than the spreads do.
-    scatter = difference - np.average(difference, weights=weight) + discount * centred
+    slope = (weight * centred) @ y / information
+    # With enough points, the scatter about the line says more than the spreads do.
+    scatter = y - np.average(y, weights=weight) - slope * centred
     spare = np.count_nonzero(weight) - 2
-    spread_of_fit = weight @ scatter**2 / spare if spare > 2 else 1.0
-    return -np.log(discount) / maturity, spread_of_fit / (information * (discount * maturity) ** 2)
+    return Measured(slope, (weight @ scatter**2 / spare if spare > 2 else 1.0) / information)

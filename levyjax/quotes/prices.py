@@ -1,11 +1,14 @@
-"""Which of a chain's numbers are its prices, and in what units."""
+"""Which of a chain's numbers are its prices, and of which side."""
 
-import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from levyjax.quotes.chain import Ledger
+from levyjax.quotes.ledger import Ledger
+
+# Two merged expiries make nearly half of the rows duplicates.
+_MOST_DUPLICATES = 0.25
 
 
 def with_prices(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
@@ -18,13 +21,23 @@ def with_prices(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
         rows = ledger.drop(rows, ~(rows["vol"] > 0), "with no volatility")
         return rows.assign(price=np.nan, bid=np.nan, ask=np.nan, paired=False)
     if not has_market and (rows["price"] > 0).any() and rows[["bid", "ask"]].notna().any(axis=None):
-        warnings.warn(
-            "no quote has both a bid and an ask, so last prices are used: they may be stale", stacklevel=3
+        ledger.doubt("no quote has both a bid and an ask, so last prices are used: they may be stale")
+    if (
+        not has_market
+        and not (rows["price"] > 0).any()
+        and (rows["bid"].isna().all() ^ rows["ask"].isna().all())
+    ):
+        raise ValueError(
+            "found only one of bid and ask: name the other, or a price, with columns= (--columns)"
         )
+    for key in list(ledger.columns):
+        if key.rpartition("_")[2] in (("price",) if has_market else ("bid", "ask")):
+            del ledger.columns[key]
     if has_market:
         rows = rows.assign(price=(rows["bid"] + rows["ask"]) / 2)
-    if rows["call"].isna().all():
-        rows = rows.assign(call=_side_from_slope(rows, ledger))
+    labelled = rows.loc[rows["type"] != ""]
+    if rows["call"].isna().all() or (labelled["call"].isna().any() and labelled["type"].nunique() == 2):
+        rows = rows.assign(call=_sides_from_slopes(rows, ledger))
     rows = ledger.drop(rows, rows["call"].isna(), "unreadable")
     _check_sides(rows)
     both = rows.groupby(["maturity", "strike"])["call"].transform("nunique") == 2
@@ -47,16 +60,34 @@ def _check_sides(rows: pd.DataFrame) -> None:
         falling, rising = _falls_and_rises(rows.loc[rows["call"] == side])
         right, wrong = (falling, rising) if side else (rising, falling)
         if wrong > 3 * right + 3:
-            raise ValueError(f"{kind} prices {slope} with the strike: calls and puts seem to be swapped")
+            raise ValueError(
+                f"{kind} prices {slope} with the strike: calls and puts seem to be swapped, "
+                "or a column is misread: see columns= (--columns)"
+            )
 
 
-def _side_from_slope(rows: pd.DataFrame, ledger: Ledger) -> float:
+def _side_from_slope(rows: pd.DataFrame) -> float:
     falling, rising = _falls_and_rises(rows)
-    if min(falling, rising) >= 0.05 * max(falling, rising):
-        raise ValueError("cannot tell calls from puts: add a 'type' column that holds call or put")
-    kind, slope = ("calls", "fall") if falling > rising else ("puts", "rise")
-    ledger.notes.append(f"The options are taken for {kind}, as their prices {slope} with the strike.")
-    return float(falling > rising)
+    return float(falling > rising) if min(falling, rising) < 0.05 * max(falling, rising) else np.nan
+
+
+def _sides_from_slopes(rows: pd.DataFrame, ledger: Ledger) -> Any:
+    """Calls fall with the strike and puts rise: in all rows, under each label, or in each run of strikes."""
+    if rows["type"].nunique() <= 1 and not np.isnan(side := _side_from_slope(rows)):
+        kind, slope = ("calls", "fall") if side else ("puts", "rise")
+        ledger.note(f"The options are taken for {kind}, as their prices {slope} with the strike.")
+        return side
+    parts = rows["type"] if rows["type"].nunique() == 2 else (rows["strike"].diff() < 0).cumsum()
+    if parts.nunique() <= 2 * rows["maturity"].nunique():
+        sides = parts.map({part: _side_from_slope(some) for part, some in rows.groupby(parts)})
+        if sides.notna().all():
+            ledger.note(
+                "Options whose prices fall with the strike are taken for calls, and the others for puts."
+            )
+            return sides
+    raise ValueError(
+        "cannot tell calls from puts: name the column that does with columns={'type': NAME} (--columns)"
+    )
 
 
 def without_duplicates(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
@@ -69,22 +100,13 @@ def without_duplicates(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     )
     rows["spread"] = rows["ask"] - rows["bid"]
     rows = rows.sort_values(["maturity", "strike", "call", "age", "spread"])
-    return ledger.drop(rows, rows.duplicated(["maturity", "strike", "call"]), "duplicate")
-
-
-def in_coin(rows: pd.DataFrame) -> bool:
-    """Whether prices are fractions of the underlying, as those of inverse crypto options are."""
-    inverse = (rows["venue"] == "crypto") & ~rows["root"].str.contains("USD[CT]")
-    return bool(inverse.any() and rows["price"].median() < min(2, 1e-3 * rows["strike"].median()))
-
-
-def with_plain_strikes(rows: pd.DataFrame, spot: float, ledger: Ledger) -> pd.DataFrame:
-    """The rows with strikes in the prices' unit: some vendors store them as whole thousandths."""
-    strike = rows["strike"]
-    if not rows["maybe_thousandths"].all() or (strike % 10 != 0).any():
-        return rows
-    level = spot if np.isfinite(spot) else rows["forward"].median()
-    if strike.median() > 200 * (level if np.isfinite(level) else rows["price"].max()):
-        ledger.notes.append("Strikes were in thousandths.")
-        return rows.assign(strike=strike / 1000)
-    return rows
+    key = ["maturity", "strike", "call"]
+    # A later quote or an exact copy is no sign of a misreading, but two prices at one time are.
+    distinct = rows.drop_duplicates([*key, "age", "price", "vol"])
+    if (share := distinct.duplicated([*key, "age"]).mean()) > _MOST_DUPLICATES:
+        ledger.doubt(
+            f"{share:.0%} of the quotes give another price for an option that is already quoted, and are "
+            "dropped as duplicates: expiries, sides, dates or underlyings seem to be merged. Name the "
+            "column that parts them, as in columns={'expiry': NAME} (--columns)"
+        )
+    return ledger.drop(rows, rows.duplicated(key), "duplicate")

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, Self
@@ -13,10 +14,16 @@ from levyjax.black.formula import black_price, implied_vol
 from levyjax.checks import NON_NEGATIVE, POSITIVE, Rule, common_shape, enforce
 from levyjax.contracts.european import European
 from levyjax.market import Market
-from levyjax.pytrees import Real, as_real
+from levyjax.pytrees import Real, as_real, compiled
 
 COLUMNS = ("strike", "maturity", "call", "price", "vol", "forward", "discount", "bid", "ask")
+RAW_COLUMNS = ("raw_price", "raw_bid", "raw_ask", "raw_call")
 _BLOCK = 2048
+
+
+def _as_quoted() -> Any:
+    """A field that defaults to the cleaned quotes."""
+    return dataclasses.field(default=None)
 
 
 @jax.tree_util.register_static
@@ -26,6 +33,10 @@ class Quotes:
 
     `price` is the mid, and `bid` and `ask` are NaN where the source has none. `dropped` counts the quotes
     left out for each reason, and `notes` says what had to be assumed. Index with a mask to keep some.
+
+    Prices and volatilities are always those of European options. The `raw_` arrays hold each option as it
+    was quoted, in the style `exercise`. `cash` has the time and the amount of each dividend that was
+    given, and `columns` says which column of the source was taken for what.
 
     >>> quotes = lj.Quotes.from_vols([0.25, 0.2, 0.18], lj.European([90, 100, 110], 0.5), lj.Market(100))
     >>> quotes[quotes.strike > 95].price.round(3)
@@ -46,9 +57,22 @@ class Quotes:
     date: str = ""
     dropped: Mapping[str, int] = dataclasses.field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    raw_price: np.ndarray = _as_quoted()
+    raw_bid: np.ndarray = _as_quoted()
+    raw_ask: np.ndarray = _as_quoted()
+    raw_call: np.ndarray = _as_quoted()
+    exercise: str = "european"
+    cash: tuple[tuple[float, float], ...] = ()
+    columns: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         common_shape({name: getattr(self, name) for name in COLUMNS})
+        for name in RAW_COLUMNS:
+            raw, cleaned = getattr(self, name), getattr(self, name.removeprefix("raw_"))
+            # A copy with other options, made by `dataclasses.replace`, has no raw quotes of its own.
+            raw = cleaned if raw is None or np.shape(raw) != np.shape(cleaned) else raw
+            object.__setattr__(self, name, np.asarray(raw, dtype=bool if name == "raw_call" else float))
+        object.__setattr__(self, "cash", tuple((float(time), float(amount)) for time, amount in self.cash))
         if not len(self):
             counts = ", ".join(f"{count} {reason}" for reason, count in self.dropped.items())
             raise ValueError(f"no usable quote is left{f' (dropped: {counts})' if counts else ''}")
@@ -105,12 +129,20 @@ class Quotes:
         """The implied volatility of each ask."""
         return in_blocks(implied_vol, self.ask, vars(self))
 
+    @functools.cached_property
+    def delta(self) -> np.ndarray:
+        """Black's delta to the forward, undiscounted: Φ(d) for a call and Φ(d) − 1 for a put."""
+        total, sign = self.vol * np.sqrt(self.maturity), np.where(self.call, 1, -1)
+        d = np.log(self.forward / self.strike) / total + total / 2
+        return sign * np.vectorize(math.erfc)(-sign * d / math.sqrt(2)) / 2
+
     def __len__(self) -> int:
         return len(self.strike)
 
     def __getitem__(self, which: Any) -> Self:
         index = np.atleast_1d(np.arange(len(self))[which])
-        return dataclasses.replace(self, **{name: getattr(self, name)[index] for name in COLUMNS})
+        kept = {name: getattr(self, name)[index] for name in (*COLUMNS, *RAW_COLUMNS)}
+        return dataclasses.replace(self, **kept)
 
     def __repr__(self) -> str:
         days = 365 * np.unique(self.maturity)
@@ -119,9 +151,11 @@ class Quotes:
         return f"<{len(self):,} quotes{source}, {span} {days[-1]:.4g} days>"
 
     def summary(self) -> str:
-        """What was kept, what was dropped and why, and what was assumed, in a few lines."""
+        """What was kept and from which columns, what was dropped and why, and what was assumed."""
         counts = ", ".join(f"{count:,} {reason}" for reason, count in self.dropped.items())
-        return "\n".join([repr(self)[1:-1], *([f"Dropped: {counts}"] if counts else []), *self.notes])
+        taken = ", ".join(f"{meaning}={name!r}" for meaning, name in self.columns.items())
+        lists = [f"{title}: {items}" for title, items in (("Columns", taken), ("Dropped", counts)) if items]
+        return "\n".join([repr(self)[1:-1], *lists, *self.notes])
 
 
 def in_blocks(formula: Callable[..., jax.Array], value: Any, terms: Any) -> np.ndarray:
@@ -152,5 +186,19 @@ def _flattened(options: European, market: Market, **values: Real) -> dict[str, n
         name: np.broadcast_to(value, shape).ravel().astype(bool if name == "call" else float)
         for name, value in fields.items()
     }
-    forward = flat["spot"] * np.exp((flat["rate"] - flat["dividend"]) * flat["maturity"])
-    return {**flat, "forward": forward, "discount": np.exp(-flat["rate"] * flat["maturity"])}
+    if not market.features:
+        forward = flat["spot"] * np.exp((flat["rate"] - flat["dividend"]) * flat["maturity"])
+        return {**flat, "forward": forward, "discount": np.exp(-flat["rate"] * flat["maturity"])}
+    with jax.core.eval_context():
+        forward, discount = (
+            np.broadcast_to(value, shape).ravel().astype(float)
+            for value in _forward_and_discount(market, options.maturity)
+        )
+    enforce([Rule("the forward", forward, forward > 0, "be > 0, so the cash dividends must be worth less")])
+    return {**flat, "forward": forward, "discount": discount}
+
+
+@compiled
+def _forward_and_discount(market: Market, maturity: Real) -> tuple[jax.Array, jax.Array]:
+    maturity = maturity + 0 * sum(market.entries().values())
+    return market.forward(maturity), market.discount(maturity)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from levyjax.black.formula import black_price, implied_vol
-from levyjax.quotes.chain import Ledger
+from levyjax.quotes.ledger import Ledger
 from levyjax.quotes.quotes import in_blocks
 
 # A price with no bid and ask is allowed this fraction of its time value either way.
@@ -15,25 +15,34 @@ _NEIGHBOURS = np.array(list(itertools.combinations((-3, -2, -1, 1, 2, 3), 2)))
 
 
 def screened(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    """One out-of-the-money quote a strike, with both its `price` and its `vol`."""
+    """One out-of-the-money quote a strike, with both its `price` and its `vol`.
+
+    `premium` is what early exercise adds to each price. The quote as it came stays in the `raw_` columns.
+    """
     outer = rows["strike"] >= rows["forward"]
     inside = rows["call"].notna() & (rows["call"] != outer)
     if rows["price"].isna().all():
         twin = rows.duplicated(["maturity", "strike"], keep=False)
         rows = ledger.drop(rows.assign(call=outer), inside & twin, "in the money")
         rows["price"] = in_blocks(black_price, rows["vol"], rows)
-        return ledger.drop(rows, ~(rows["price"] > 0), "with no price")
+        return _with_raw(ledger.drop(rows, ~(rows["price"] > 0), "with no price"))
 
+    rows = _with_raw(rows).assign(stated_vol=rows["vol"])
     # Where an expiry lists one option a strike, parity turns it into the out-of-the-money one.
     intrinsic = inside * rows["discount"] * (rows["forward"] - rows["strike"]).abs()
-    rows = rows.assign(call=outer, **{name: rows[name] - intrinsic for name in ("price", "bid", "ask")})
+    excess = intrinsic + rows["premium"]
+    rows = rows.assign(call=outer, **{name: rows[name] - excess for name in ("price", "bid", "ask")})
     # Deep in the money, live quotes are stale and their time value is lost in the spread and the forward.
-    swamped = rows["bid"] < 0.25 * intrinsic
+    swamped = (rows["bid"] < 0.25 * intrinsic) | rows["premium"].isna()
     rows = ledger.drop(rows, inside & (rows["paired"] | swamped), "in the money")
     rows["vol"] = in_blocks(implied_vol, rows["price"], rows)
     rows = ledger.drop(rows, ~(rows["vol"] > 0), "breaking an arbitrage bound")
     offending = np.concatenate([_offenders(smile) for _, smile in rows.groupby("maturity")])
     return ledger.drop(rows, offending, "breaking an arbitrage bound")
+
+
+def _with_raw(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(**{f"raw_{name}": rows[name] for name in ("price", "bid", "ask", "call")})
 
 
 def _offenders(smile: pd.DataFrame) -> np.ndarray:

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import levyjax as lj
-from levyjax.quotes import files
+from levyjax.quotes.tables import sheet
 from tests import chains
 from tests.chains import DATE, RATE, REAL, SPOT, assert_is_the_chain, chain, forward_at, needs_real_chains
 
@@ -19,6 +19,22 @@ from tests.chains import DATE, RATE, REAL, SPOT, assert_is_the_chain, chain, for
 def test_real_chains(case):
     with warnings.catch_warnings(action="error"):
         quotes = lj.read_quotes([REAL / name for name in case["files"]], **case.get("options", {}))
+    assert_is_as_expected(quotes, case)
+
+
+@needs_real_chains
+@pytest.mark.parametrize("case", chains.expected_of_real_chains("unread"), ids=lambda case: case["files"][0])
+def test_real_chains_of_other_kinds(case):
+    files, options = [REAL / "unread" / name for name in case["files"]], case.get("options", {})
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        detected = lj.read_quotes(files, **options)
+    with warnings.catch_warnings(action="ignore"):  # The expected values ignore early exercise.
+        assert_is_as_expected(lj.read_quotes(files, exercise="european", **options), case)
+    on_an_index = any(word in case["files"][0].lower() for word in ("spx", "btc"))
+    assert detected.exercise == ("european" if on_an_index else "american")
+
+
+def assert_is_as_expected(quotes, case):
     gap = np.abs(quotes.maturity - case["maturity"])
     smile = quotes[gap == gap.min()]
     assert gap.min() < 3 / 365
@@ -31,8 +47,7 @@ def test_real_chains_with_no_parity_or_with_early_exercise():
     assert len(lj.read_quotes(REAL / "ivgrid_dax_2002-07-05.csv", **chains.DAX)) == 104
     assert len(lj.read_quotes(REAL / "schoutens_spx_2002-04-18.csv", **chains.SCHOUTENS)) == 75
     assert lj.read_quotes(REAL / "yfinance_spx_2026-03-16_calls.csv", rate=0.037).vol.max() < 0.5
-    with pytest.warns(UserWarning, match="American"):
-        lj.read_quotes(REAL / "optionsdx_aapl_2016-01-20.csv")
+    assert lj.read_quotes(REAL / "optionsdx_aapl_2016-01-20.csv").exercise == "american"
 
 
 def test_each_fault_is_dropped_and_counted():
@@ -83,18 +98,6 @@ def test_date_picks_one_of_several_days():
         lj.read_quotes(both)
 
 
-def test_american_options_draw_a_warning():
-    with pytest.warns(UserWarning, match="American.*file says so"):
-        lj.read_quotes(chain().assign(exercise_style="A"))
-    table = chain(np.arange(1500.0, 3000, 25)).assign(spot=SPOT)
-    with warnings.catch_warnings(action="error"):
-        lj.read_quotes(table)
-    floor = np.where(table.type == "put", table.strike - SPOT, 0)
-    mid = np.maximum((table.bid + table.ask) / 2, floor)
-    with pytest.warns(UserWarning, match="American.*exercise value"):
-        lj.read_quotes(table.assign(bid=mid - 0.1, ask=mid + 0.1))
-
-
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
@@ -134,9 +137,9 @@ def test_options_settle_what_is_ambiguous(tmp_path):
 
 
 def test_size_limits(tmp_path):
-    (tmp_path / "long.csv").write_text("strike,days,iv\n" + "1,1,1\n" * (files.MAX_ROWS + 1))
+    (tmp_path / "long.csv").write_text("strike,days,iv\n" + "1,1,1\n" * (sheet.MAX_ROWS + 1))
     with (tmp_path / "big.csv").open("wb") as file:
-        file.truncate(files.MAX_BYTES + 1)
+        file.truncate(sheet.MAX_BYTES + 1)
     for name, limit in (("long.csv", "250,000 rows"), ("big.csv", "64,000,000 bytes")):
         with pytest.raises(ValueError, match=limit):
             lj.read_quotes(tmp_path / name)

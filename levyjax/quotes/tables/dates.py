@@ -1,6 +1,7 @@
 """Dates and times to expiry, however they are spelled."""
 
 import datetime as dt
+import functools
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -21,9 +22,9 @@ _MONTHS = {
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})[^\W\d]*"
 _DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?"
 _YEAR = r"'?(?P<year>(?:19|20)\d\d|\d\d(?![\d:]))"
-_ALL_DIGITS = re.compile(r"(?<![\d:])(?P<first>\d{1,2})(?P<mark>[-/.]) ?(?P<second>\d{1,2})\2 ?" + _YEAR)
+_ALL_DIGITS = re.compile(r"(?<![\d:])(?P<first>\d{1,2})(?P<mark>[-/._]) ?(?P<second>\d{1,2})\2 ?" + _YEAR)
 _SPELLINGS = (
-    re.compile(r"(?P<year>\d{4})[-/.年] ?(?P<month>\d{1,2})[-/.月] ?(?P<day>\d{1,2})日?"),
+    re.compile(r"(?P<year>\d{4})[-/._年년] ?(?P<month>\d{1,2})[-/._月월] ?(?P<day>\d{1,2})日?"),
     re.compile(rf"(?P<year>\d{{4}})[-/. ]{_NAME}[-/. ]{_DAY}", re.I),
     re.compile(rf"(?<![\d:]){_DAY}[-/. ]*{_NAME}[-/., ]*{_YEAR}", re.I),
     re.compile(rf"{_NAME}[-/. ]*{_DAY}[-/., ]+{_YEAR}", re.I),
@@ -33,6 +34,10 @@ _SPELLINGS = (
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)? ?(Z|UTC$|[-+]\d\d:?\d\d)?", re.I)
 _TENOR = re.compile(r"(\d+(?:[.,]\d+)?) ?(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)", re.I)
 YEARS_IN = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+
+
+class AmbiguousDate(ValueError):
+    """A date that reads both with the day first and with the month first."""
 
 
 def tenor(cell: str) -> float | None:
@@ -50,20 +55,21 @@ def day_comes_first(cells: Iterable[str]) -> bool | None:
     return True if matches and all(match["mark"] == "." for match in matches) else None
 
 
+@functools.lru_cache(maxsize=4096)
 def moment(cell: str, dayfirst: bool | None = None) -> dt.datetime | None:
     """The date in the cell, with its time of day and zone if it has them, or None."""
     if re.fullmatch(r"\d{1,3}([,.'\s]\d{3})+", cell) and len(cell) > 6:  # A date given digit grouping.
         cell = re.sub(r"\D", "", cell)
     if re.fullmatch(r"(\d{5}|\d{9,10}|\d{12,19})([.,]\d+)?", cell):
         return _from_count(float(cell.replace(",", ".")))
-    match = next((match for spelling in _SPELLINGS if (match := spelling.search(cell))), None)
+    match = _first_date(cell)
     if match is None:
         return None
     parts = match.groupdict()
     if "first" in parts:
         dayfirst = day_comes_first([cell]) if dayfirst is None else dayfirst
         if dayfirst is None and int(parts["first"]) != int(parts["second"]):
-            raise ValueError(
+            raise AmbiguousDate(
                 f"{match[0]!r} may have the day or the month first: write it as YYYY-MM-DD, "
                 "or pass dayfirst=True or False (--dayfirst, --monthfirst)"
             )
@@ -75,8 +81,34 @@ def moment(cell: str, dayfirst: bool | None = None) -> dt.datetime | None:
     try:
         day = dt.datetime(year, month, int(parts["day"]))
         return pd.Timestamp(f"{day:%Y-%m-%d} {clock[0]}").to_pydatetime(warn=False) if clock else day
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
+
+
+def _first_date(text: str) -> re.Match[str] | None:
+    matches = (match for spelling in _SPELLINGS if (match := spelling.search(text)))
+    return min(matches, key=lambda match: match.start(), default=None)
+
+
+def dates_in(text: str) -> list[tuple[str, str]]:
+    """Each date in free text, as the text before it and the text from it up to the next."""
+    starts, at = [], 0
+    while match := _first_date(text[at:]):
+        if is_date(match[0]):
+            starts.append((at, at + match.start()))
+        at += match.end()
+    ends = [start for _, start in starts[1:]] + [len(text)]
+    return [(text[lead:start], text[start:end]) for (lead, start), end in zip(starts, ends, strict=False)]
+
+
+def is_date(cell: str) -> bool:
+    """Whether the cell is a date, in either order of day and month."""
+    return any(moment(cell, dayfirst) for dayfirst in (True, False))
+
+
+def is_time(cell: str) -> bool:
+    """Whether the cell is a date or a tenor."""
+    return tenor(cell) is not None or is_date(cell)
 
 
 def _from_count(count: float) -> dt.datetime | None:

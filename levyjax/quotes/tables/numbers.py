@@ -6,7 +6,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-_ORNAMENTS = re.compile(r"[\s'’$€£¥₹%\ufffd]|USD|EUR|GBP|INR|CHF")
+# After a price, futures exchanges write s for a settlement, and A or B for an ask or a bid.
+_ORNAMENTS = re.compile(r"[\s'’$€£¥₹%\ufffd]|USD|EUR|GBP|INR|CHF|(?<=\d)[sAB*]$")
+# Most cells are of this form, which needs no cleaning and shows its decimal mark.
+_PLAIN = re.compile(r"-?[0-9]{1,15}\.(?:[0-9]{1,2}|[0-9]{4,20})")
 _WELL_FORMED = {
     mark: re.compile(
         rf"[-+]?(\d+|[1-9]\d{{0,2}}(\{group}\d{{2,3}})*\{group}\d{{3}}|(?=\{mark}\d))(\{mark}\d*)?([eE][-+]?\d+)?"
@@ -22,6 +25,8 @@ def _bare(cell: str) -> str:
 
 def number(cell: str, decimal: str = ".") -> float:
     """The cell's value, or NaN. Digit grouping, currency signs and a percent sign are allowed."""
+    if decimal == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
     text = _bare(cell)
     if not _WELL_FORMED[decimal].fullmatch(text):
         return math.nan
@@ -36,8 +41,10 @@ def is_number(cell: str) -> bool:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that most cells need, or None if all of them, like 12 or 1,234, make sense with either."""
-    votes = 0
-    for text in map(_bare, set(cells)):
+    distinct = set(cells)
+    others = [cell for cell in distinct if not _PLAIN.fullmatch(cell)]
+    votes = len(distinct) - len(others)
+    for text in map(_bare, others):
         votes += bool(_WELL_FORMED["."].fullmatch(text)) - bool(_WELL_FORMED[","].fullmatch(text))
     return None if votes == 0 else "." if votes > 0 else ","
 

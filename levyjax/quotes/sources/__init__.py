@@ -1,0 +1,1 @@
+"""From files, archives, data frames and JSON to rows of text cells."""
