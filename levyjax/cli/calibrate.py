@@ -5,56 +5,74 @@ import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from levyjax.calibration import calibrate as fitting
 from levyjax.calibration.parameters import parameters_of
-from levyjax.calibration.starts import names_matching, starting_models
-from levyjax.calibration.storage import load_fit, save_fit, write_atomically
-from levyjax.cli import fit_report
+from levyjax.calibration.piecewise import calibrate_piecewise
+from levyjax.calibration.starts import canonical_name, names_matching, starting_models
+from levyjax.calibration.storage import load_fit, save_fit
+from levyjax.calibration.writing import write_atomically
+from levyjax.cli import fit_report, reading
 from levyjax.cli.arguments import check_outputs, numbers, option
 from levyjax.cli.fit_report import Results, literal
 from levyjax.cli.output import save_picture
-from levyjax.models.catalog import model_class
 from levyjax.plot.fit import plot_fit
 from levyjax.quotes.quotes import Quotes
 from levyjax.quotes.read import read_quotes
 
-_FILE, _FIT, _OUT = "What the file does not say", "The fit", "Output"
+_FILE, _KEEP, _FIT, _OUT = "What the file does not say", "Which quotes to fit", "The fit", "Output"
 
 
 def calibrate(
     files: Annotated[
-        list[Path], typer.Argument(help="Quote files as downloaded: CSV, other text, or .xlsx.")
+        list[Path], typer.Argument(help="Quote files as downloaded: CSV, JSON, Parquet, .xlsx, .gz or .zip.")
     ],
     model: Annotated[
         list[str] | None,
         option(
-            _FIT, "Such as cgmy (the default), vg, kou or bates. List several to compare.", "--model", "-m"
+            _FIT,
+            "Such as cgmy (the default), vg, bates or heston+kou. List several to compare.",
+            "--model",
+            "-m",
         ),
     ] = None,
     start: Annotated[Path | None, option(_FIT, "Start from this saved fit.")] = None,
     by_expiry: Annotated[bool, option(_FIT, "Fit each expiry separately.", "--by-expiry")] = False,
+    piecewise: Annotated[bool, option(_FIT, "Fit one model with a piece an expiry.", "--piecewise")] = False,
     objective: Annotated[str, option(_FIT, "Unit of the residuals.", metavar="vol|price")] = "vol",
-    weights: Annotated[str, option(_FIT, "spread favours tight markets.", metavar="equal|spread")] = "equal",
+    weights: Annotated[
+        str, option(_FIT, "vega favours the money, spread tight markets.", metavar="equal|vega|spread")
+    ] = "equal",
     loss: Annotated[str, option(_FIT, "huber and cauchy resist outliers.", metavar="NAME")] = "squares",
     fix: Annotated[
         list[str] | None, option(_FIT, "Hold a parameter, as Y=0.5.", metavar="NAME=VALUE")
     ] = None,
     starts: Annotated[int | None, option(_FIT, "How many starts to try.")] = None,
     max_steps: Annotated[int | None, option(_FIT, "Limit on the solver's steps.")] = None,
-    min_days: Annotated[float | None, option(_FIT, "Leave out shorter expiries.")] = None,
-    max_days: Annotated[float | None, option(_FIT, "Leave out longer expiries.")] = None,
+    min_days: Annotated[float | None, option(_KEEP, "Leave out shorter expiries.")] = None,
+    max_days: Annotated[float | None, option(_KEEP, "Leave out longer expiries.")] = None,
+    min_moneyness: Annotated[float | None, option(_KEEP, "Least strike / forward, as 0.8.")] = None,
+    max_moneyness: Annotated[float | None, option(_KEEP, "Greatest strike / forward, as 1.2.")] = None,
+    min_delta: Annotated[float | None, option(_KEEP, "Least size of delta: 0.05 cuts both wings.")] = None,
+    max_delta: Annotated[float | None, option(_KEEP, "Greatest size of delta.")] = None,
     date: Annotated[str | None, option(_FILE, "The quote date, or which one.", metavar="YYYY-MM-DD")] = None,
     expiry: Annotated[str | None, option(_FILE, "The expiry, or which one.", metavar="YYYY-MM-DD")] = None,
     underlying: Annotated[str | None, option(_FILE, "Which underlying.")] = None,
     spot: Annotated[float | None, option(_FILE, "The underlying's price.")] = None,
-    rate: Annotated[str | None, option(_FILE, "Zero rate, as 0.03, or one an expiry with commas.")] = None,
+    rate: Annotated[str | None, option(_FILE, "Zero rate: 0.03, one an expiry, or 6m=0.05,2y=0.04.")] = None,
     dividend: Annotated[str | None, option(_FILE, "Dividend yield, likewise.")] = None,
-    forward: Annotated[str | None, option(_FILE, "Forward price, likewise.")] = None,
+    forward: Annotated[str | None, option(_FILE, "Forward price, or one an expiry.")] = None,
+    cash: Annotated[str | None, option(_FILE, "Cash dividends: 2024-02-09=0.24,6m=0.25 or a file.")] = None,
+    exercise: Annotated[str | None, option(_FILE, "The options' style.", metavar="american|european")] = None,
+    columns: Annotated[
+        list[str] | None, option(_FILE, "Columns, as expiry=Verfall,call_bid=#3.", metavar="MEANING=NAME")
+    ] = None,
+    in_coin: Annotated[
+        bool | None, option(_FILE, "Prices are fractions of the underlying.", "--in-coin/--not-in-coin")
+    ] = None,
     decimal: Annotated[str | None, option(_FILE, "The decimal mark.", metavar=".|,")] = None,
     dayfirst: Annotated[bool | None, option(_FILE, "Order in 01/02/2024.", "--dayfirst/--monthfirst")] = None,
     save: Annotated[Path | None, option(_OUT, "Save the best fit as JSON, for levyjax price --fit.")] = None,
@@ -67,16 +85,17 @@ def calibrate(
     Example: levyjax calibrate spx_quotedata.csv --model cgmy,bates --plot smiles.png
     """
     models = _models(model, start)
-    check_outputs(files, plot, save, residuals)
-    curves = {"rate": _numbers("rate", rate), "dividend": _numbers("dividend", dividend)}
-    curves["forward"] = _numbers("forward", forward)
-    reading: dict[str, Any] = {
-        "date": date,
-        "expiry": expiry,
-        "underlying": underlying,
-        "spot": spot,
-        **curves,
-    }
+    if piecewise and by_expiry:
+        raise ValueError(
+            "--piecewise joins the expiries in one model and --by-expiry parts them: pass only one"
+        )
+    check_outputs([*files, *reading.files_among(rate, dividend, cash)], plot, save, residuals)
+    unsaid: dict[str, Any] = {"date": date, "expiry": expiry, "underlying": underlying, "spot": spot}
+    unsaid |= {"decimal": decimal, "dayfirst": dayfirst, "exercise": exercise, "in_coin": in_coin}
+    unsaid |= {"columns": reading.columns(columns), **reading.market(rate, dividend, forward, cash, date)}
+    ranges = reading.ranges(
+        days=(min_days, max_days), moneyness=(min_moneyness, max_moneyness), delta=(min_delta, max_delta)
+    )
     options = {
         "objective": objective,
         "weights": weights,
@@ -85,19 +104,17 @@ def calibrate(
         "max_steps": max_steps,
     }
     out, log = Console(highlight=False), Console(stderr=True, highlight=False, soft_wrap=True)
-    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    shown = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        with Progress(*columns, console=log, transient=True, disable=not log.is_terminal) as progress:
+        with Progress(*shown, console=log, transient=True, disable=not log.is_terminal) as progress:
             task = progress.add_task("Reading quotes")
-            quotes = _within(
-                read_quotes(files, decimal=decimal, dayfirst=dayfirst, **reading), min_days, max_days
-            )
+            quotes = reading.within(read_quotes(files, **unsaid), ranges)
             results: Results = {}
             for name, fixed in _fixed_by_model(fix or [], models, quotes).items():
                 progress.update(task, description=f"Fitting {name} ({len(results) + 1} of {len(models)})")
-                results[name] = _fits(models[name], quotes, by_expiry, fixed=fixed, **options)
+                results[name] = _fits(models[name], quotes, by_expiry, piecewise, fixed=fixed, **options)
     cautions = list(dict.fromkeys(str(one.message) for one in caught if one.category is UserWarning))
     results = dict(sorted(results.items(), key=lambda item: fit_report.pooled_rmse(item[1])))
 
@@ -117,26 +134,11 @@ def calibrate(
 def _models(listed: list[str] | None, start: Path | None) -> dict[str, Any]:
     """What to start each fit from, under the name to report it by."""
     names = [name.strip() for entry in listed or ([] if start else ["cgmy"]) for name in entry.split(",")]
-    models: dict[str, Any] = {kind.__name__: kind for kind in map(model_class, names)}
+    models: dict[str, Any] = {name: name for name in map(canonical_name, names)}
     if start:
         saved = load_fit(start).model
         models[type(saved).__name__] = saved
     return models
-
-
-def _numbers(name: str, text: str | None) -> list[float] | float | None:
-    values = None if text is None else numbers(name, text).tolist()
-    return values[0] if values and len(values) == 1 else values
-
-
-def _within(quotes: Quotes, min_days: float | None, max_days: float | None) -> Quotes:
-    days = np.round(365 * quotes.maturity, 9)
-    keep = (days >= (min_days or 0)) & (days <= (np.inf if max_days is None else max_days))
-    if not keep.any():
-        raise ValueError(
-            f"--min-days and --max-days leave no expiry of those from {days.min():g} to {days.max():g} days"
-        )
-    return quotes[keep]
 
 
 def _fixed_by_model(
@@ -148,15 +150,17 @@ def _fixed_by_model(
     for entry in entries:
         key, _, text = entry.partition("=")
         owners = [name for name in models if names_matching(key, known[name])]
-        if not owners or not isinstance(value := _numbers(f"fix {key}=", text), float):
+        if not owners or len(values := numbers(f"fix {key}=", text)) != 1:
             names = ", ".join(dict.fromkeys(name for names in known.values() for name in names))
             raise ValueError(f"--fix must be NAME=VALUE with a name among {names}, but is {entry!r}")
         for name in owners:
-            fixed[name][key] = value
+            fixed[name][key] = float(values[0])
     return fixed
 
 
-def _fits(model: Any, quotes: Quotes, by_expiry: bool, **options: Any) -> list[Any]:
+def _fits(model: Any, quotes: Quotes, by_expiry: bool, piecewise: bool, **options: Any) -> list[Any]:
+    if piecewise:
+        return [calibrate_piecewise(model, quotes, **options)]
     if by_expiry:
         return list(fitting.calibrate_by_expiry(model, quotes, **options).values())
     return [fitting.calibrate(model, quotes, **options)]
