@@ -16,7 +16,6 @@ CALLS = {
     "A strip of Europeans": "lj.price(model, lj.European(strike, 1), market)",
     "Their Greeks": "lj.greeks(model, lj.European(strike, 1), market)",
     "A strip of Americans": "lj.price(model, lj.American(strike, 1, False), market)",
-    "A strip of barriers": "lj.price(model, lj.Barrier(strike, 1, dates=12, lower=70), market)",
     "A calibration": "lj.calibrate(lj.NIG, lj.Quotes.from_vols("
     "0.2 + (strike / 100 - 1.1) ** 2 / 4, lj.European(strike, 1), market)).parameters",
 }

@@ -78,14 +78,10 @@ def on_host(value: Any) -> Any:
     """A JAX array as NumPy's if that moves nothing: it is in the CPU's memory, and not placed elsewhere."""
     if not isinstance(value, jax.Array) or isinstance(value, jax.core.Tracer):
         return value
-    single = isinstance(value.dtype, np.dtype) and isinstance(
-        value.sharding, jax.sharding.SingleDeviceSharding
-    )
-    if (
-        not single
-        or value.device.platform != "cpu"
-        or (value.committed and value.device != get_default_device())
-    ):
+    if not isinstance(value.dtype, np.dtype) or not isinstance(value.sharding, jax.sharding.SingleDeviceSharding):
+        return value
+    (device,) = value.devices()
+    if device.platform != "cpu" or (value.committed and device != get_default_device()):
         return value
     return np.asarray(value, float if value.dtype.kind == "f" else None)[()]
 

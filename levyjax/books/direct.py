@@ -7,7 +7,6 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax import Array
 
 from levyjax.books import rules
 from levyjax.books.book import Book
@@ -20,7 +19,7 @@ from levyjax.methods.base import Method
 
 # A compiled function of (model, contract, market, method). It gives results that start with the book's
 # axes, and each option's doubt: `INVALID` if it breaks a rule, and else as `refinement.doubt_of` says.
-Program = Callable[..., tuple[Any, Array]]
+Program = Callable[..., tuple[Any, Any]]
 INVALID = -1.0
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from levyjax.books.book import Book
+from levyjax.books.book import Book, Fields
 from levyjax.checks import on_host
 from levyjax.programs import sizes
 from levyjax.programs.compiled import is_direct
@@ -41,7 +41,8 @@ def padded(book: Book) -> tuple[Any, ...]:
     """The book's arguments, padded along its last two axes."""
     if not book.shape:
         return book.arguments
-    fields, changed = book.fields(), {}
+    fields = book.fields()
+    changed: Fields = {}
     layout = tuple((key, value.shape, value.dtype == bool) for key, value in fields.items())
     for key, axis, length in _paddings(layout, book.shape):
         changed[key] = _extended(changed.get(key, fields[key]), axis, length)
@@ -91,7 +92,8 @@ def cut(results: Any, shape: tuple[int, ...]) -> Any:
 
 def cut_on_host(results: Any, shape: tuple[int, ...]) -> Any:
     """As `cut`, but in NumPy, which waits for the results."""
-    return jax.tree.map(lambda leaf: np.asarray(leaf)[(*map(slice, shape), ...)], results)
+    index: Any = (*map(slice, shape), ...)
+    return jax.tree.map(lambda leaf: np.asarray(leaf)[index], results)
 
 
 @functools.partial(jax.jit, static_argnums=1)

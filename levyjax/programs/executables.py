@@ -114,9 +114,9 @@ def _load(key: str, inputs: Sequence[Any], device: Any) -> Executable | None:
         if entry.uses_lapack:
             # JAX binds LAPACK's routines when it first lowers a call to one. Unbound, they crash.
             jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2))
-        trees = map(jax.tree.structure, [(tuple(inputs), {}), [0] * entry.result_count])
+        takes, gives = jax.tree.structure((tuple(inputs), {})), jax.tree.structure([0] * entry.result_count)
         code = serialize_executable.deserialize_and_load(
-            entry.code, *trees, backend=device.client, execution_devices=[device]
+            entry.code, takes, gives, backend=device.client, execution_devices=[device]
         )
     except Exception:  # Whatever the cause, compiling afresh mends it.
         return None
