@@ -78,7 +78,9 @@ def on_host(value: Any) -> Any:
     """A JAX array as NumPy's if that moves nothing: it is in the CPU's memory, and not placed elsewhere."""
     if not isinstance(value, jax.Array) or isinstance(value, jax.core.Tracer):
         return value
-    if not isinstance(value.dtype, np.dtype) or not isinstance(value.sharding, jax.sharding.SingleDeviceSharding):
+    if not isinstance(value.dtype, np.dtype) or not isinstance(
+        value.sharding, jax.sharding.SingleDeviceSharding
+    ):
         return value
     (device,) = value.devices()
     if device.platform != "cpu" or (value.committed and device != get_default_device()):

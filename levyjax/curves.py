@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.checks import FINITE, POSITIVE, Rule
+from levyjax.numerics.promotion import with_standard_promotion
 from levyjax.pytrees import Real, Record, as_real
 from levyjax.schedules import check_lengths, increasing, replaced, series
 
@@ -31,6 +32,7 @@ class Curve(Record):
         yield increasing("times", self.times)
         yield FINITE.rule("rates", self.rates)
 
+    @with_standard_promotion
     def accrued(self, time: Real) -> Array:
         """The forward rate's integral from today to `time`: minus the log discount factor."""
         times, totals = (jnp.pad(column, (1, 0)) for column in (self.times, self.times * self.rates))
@@ -38,10 +40,12 @@ class Curve(Record):
         period = (jnp.asarray(time)[..., None] > self.times[:-1]).sum(-1)
         return totals[period] + self.forward_rates()[period] * (time - times[period])
 
+    @with_standard_promotion
     def forward_rates(self) -> Array:
         """The forward rate in the period that ends at each knot."""
         return jnp.diff(self.times * self.rates, prepend=0.0) / jnp.diff(self.times, prepend=0.0)
 
+    @with_standard_promotion
     def zero_rate(self, time: Real) -> Array:
         """The continuous zero rate to `time`."""
         time = as_real(time, "time")

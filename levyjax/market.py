@@ -12,6 +12,7 @@ from jax import Array
 from levyjax.checks import FINITE, POSITIVE, Rule, common_shape
 from levyjax.curves import Curve, accrued, as_rate
 from levyjax.dividends import Dividends
+from levyjax.numerics.promotion import with_standard_promotion
 from levyjax.pytrees import Real, Record, real
 from levyjax.schedules import replaced
 
@@ -102,18 +103,22 @@ class Market(Record):
             worth = self.escrow(maturity)
             yield Rule("the present value of the escrowed dividends", worth, worth < self.spot, "be < spot")
 
+    @with_standard_promotion
     def discount(self, maturity: Real, start: Real | None = None) -> Array:
         """What 1 paid at `maturity` is worth today, or at `start`."""
         return jnp.exp(-accrued(self.rate, maturity, start))
 
+    @with_standard_promotion
     def growth(self, maturity: Real, start: Real | None = None) -> Array:
         """The factor by which the rate less the yield carries the price from today, or from `start`."""
         return jnp.exp(self.carry(maturity, start))
 
+    @with_standard_promotion
     def carry(self, maturity: Real, start: Real | None = None) -> Array:
         """The logarithm of `growth`."""
         return accrued(self.rate, maturity, start) - accrued(self.dividend, maturity, start)
 
+    @with_standard_promotion
     def forward(self, maturity: Real) -> Array:
         """The spot, less the cash dividends' present value, times `growth`.
 
@@ -122,6 +127,7 @@ class Market(Record):
         ex_dividend = self.spot if self.cash is None else self.spot - self.cash_left(maturity)
         return ex_dividend * self.growth(maturity)
 
+    @with_standard_promotion
     def cash_left(self, maturity: Real, time: Real = 0.0) -> Array:
         """The value at `time` of the cash dividends after it and up to `maturity`, discounted by `growth`."""
         if self.cash is None:

@@ -76,7 +76,8 @@ def _instance(name: str) -> Method:
 def _refusal(model: Model, contract: Contract, features: Feature, method: Method | None) -> str:
     pairing = f"{contract.kind()} under {type(model).__name__}"
     able = [m for m in built_in() if can_price(m, model, contract, features)]
-    asked = [method] if method else [m for m in built_in() if m.is_default(model, contract)]
+    defaults = (m for m in built_in() if m.supports(model, contract) and m.is_default(model, contract))
+    asked = [method] if method else defaults
     if nearly := [m for m in asked if m.supports(model, contract)]:
         pairing += f" with {(features & ~nearly[-1].honours(model, contract)).in_words()}"
     if method and able:
