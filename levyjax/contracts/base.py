@@ -1,13 +1,11 @@
 """What all contracts share."""
 
-import abc
 import dataclasses
 import functools
 from collections.abc import Iterator
 from typing import Self
 
 import equinox as eqx
-from jax import Array
 
 from levyjax.checks import NON_NEGATIVE, Rule, common_shape
 from levyjax.pytrees import Flag, Real, Record, as_flag, as_real, flag, real
@@ -57,15 +55,3 @@ class Option(Contract):
     def rules(self) -> Iterator[Rule]:
         yield from super().rules()
         yield NON_NEGATIVE.rule("strike", self.strike)
-
-
-class Pathwise(Contract):
-    """A contract that pays, at maturity, a function of the prices at a few times."""
-
-    @abc.abstractmethod
-    def path_times(self) -> Array:
-        """The times at which the payoff reads the price, in order along a last axis."""
-
-    @abc.abstractmethod
-    def paid_on_path(self, spot: Array, spots: Array) -> Array:
-        """What is paid, given today's price and those at `path_times` along a last axis."""

@@ -5,22 +5,23 @@ import abc
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.contracts.base import Option, Pathwise
+from levyjax.contracts.base import Option
+from levyjax.contracts.on_path import Path, PaysOnPath
 from levyjax.contracts.payoffs import Binary, Payoff, Vanilla
 
 
-class Terminal(Option, Pathwise):
+class Terminal(Option, PaysOnPath):
     """An option that pays a function of the price at maturity, and has no events."""
 
     @abc.abstractmethod
     def payout(self) -> Payoff:
         """What is paid."""
 
-    def path_times(self) -> Array:
-        return jnp.asarray(self.maturity)[..., None]
+    def observed(self) -> Array:
+        return jnp.zeros(0)
 
-    def paid_on_path(self, spot: Array, spots: Array) -> Array:
-        return self.payout()(spots[..., -1])
+    def paid_on(self, path: Path) -> Array:
+        return self.payout()(path.final)
 
 
 class European(Terminal):
@@ -32,6 +33,9 @@ class European(Terminal):
 
     def payout(self) -> Payoff:
         return Vanilla(self.strike, self.call)
+
+    def paid_on(self, path: Path) -> Array:
+        return jnp.maximum(self.payout().gain(path.final), 0.0)
 
 
 class Digital(Terminal):

@@ -1,12 +1,18 @@
 """Options on the difference of two assets."""
 
 from collections.abc import Iterator
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import Array
 
 from levyjax.checks import FINITE, Rule
 from levyjax.contracts.base import Option
+from levyjax.contracts.on_path import Path, PaysOnPath
+from levyjax.contracts.payoffs import Vanilla
 
 
-class Spread(Option):
+class Spread(Option, PaysOnPath):
     """Pays max(S₁ − S₂ − strike, 0) at maturity, or max(strike − S₁ + S₂, 0) where `call` is false.
 
     The strike may be zero or negative. For early exercise, price an `American` or a `Bermudan`
@@ -18,6 +24,14 @@ class Spread(Option):
     [8.312461 7.542324 6.653065]
     """
 
+    assets: ClassVar[tuple[int, ...]] = (2,)
+
     def rules(self) -> Iterator[Rule]:
         for rule in super().rules():
             yield FINITE.rule("strike", self.strike) if rule.field == "strike" else rule
+
+    def observed(self) -> Array:
+        return jnp.zeros(0)
+
+    def paid_on(self, path: Path) -> Array:
+        return jnp.maximum(Vanilla(self.strike, self.call).gain(*path.final), 0.0)

@@ -1,0 +1,1 @@
+"""Prices as means over simulated paths."""

@@ -1,0 +1,71 @@
+"""The `MonteCarlo` method."""
+
+from collections.abc import Collection, Iterable
+from typing import Any, ClassVar, Self, final
+
+import equinox as eqx
+import numpy as np
+
+from levyjax.checks import Rule
+from levyjax.contracts.path_payoff import PathPayoff
+from levyjax.market import Feature
+from levyjax.methods.base import Estimate, Method
+from levyjax.methods.book import by_solve
+from levyjax.methods.monte_carlo.payments import is_payable
+from levyjax.methods.monte_carlo.solve import SHARED, solve
+from levyjax.models.capabilities import HasFactors, offers
+from levyjax.paths.choice import has_paths, honoured, path_rules
+from levyjax.paths.draws import as_key
+from levyjax.paths.moments import warn_of_infinite_variance
+from levyjax.paths.pieces import as_count, as_devices
+
+
+@final
+class MonteCarlo(Method):
+    """The mean discounted payment over about `paths` simulated paths, for any contract without exercise.
+
+    Paths are scrambled Sobol points (Owen, 1997), with control variates from the characteristic function.
+    `error` is a standard error plus an estimate of the bias. `key` defaults to `jax.random.key(0)`, and the
+    same key gives the same price on any `devices`. A continuous contract is watched at `steps` times and
+    extrapolated, and a model that cannot be stepped exactly takes at least that many steps.
+
+    Greeks are refused for a payoff that may leap, as at a barrier. The method is tested against the
+    reference prices of the transform methods.
+
+    >>> problem = lj.NIG(10, -4, 0.4), lj.European(100, 1), lj.Market(100)
+    >>> price, error = lj.price_with_error(*problem, lj.MonteCarlo())
+    >>> print(f"{price:.2f}", error < 0.002)
+    7.98 True
+    """
+
+    paths: int = eqx.field(default=2**17, static=True, metadata={"convert": as_count})
+    key: Any = eqx.field(default=None, metadata={"convert": as_key})
+    steps: int = eqx.field(default=256, static=True, kw_only=True, metadata={"convert": as_count})
+    devices: Any = eqx.field(default=None, static=True, kw_only=True, metadata={"convert": as_devices})
+    preference: ClassVar[int] = 90
+
+    def supports(self, model: Any, contract: Any) -> bool:
+        return has_paths(model) and is_payable(contract, assets=2 if offers(model, HasFactors) else 1)
+
+    def honours(self, model: Any, contract: Any) -> Feature:
+        return honoured(model)
+
+    def is_default(self, model: Any, contract: Any) -> bool:
+        return isinstance(contract, PathPayoff)
+
+    def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterable[Rule]:
+        return path_rules(model)
+
+    def shared(self, model: Any, contract: Any, market: Any) -> Collection[str]:
+        return SHARED
+
+    def settled(self, model: Any, contract: Any, market: Any) -> Self:
+        if np.size(contract.maturity):
+            warn_of_infinite_variance(model, np.max(contract.maturity))
+        return self
+
+    def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
+        def one(contract: Any, market: Any) -> Estimate:
+            return solve(self, model, contract, market if isinstance(market, tuple) else (market,))
+
+        return by_solve(one, contract, market, SHARED)
