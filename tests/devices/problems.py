@@ -32,6 +32,8 @@ PROBLEMS = [
     (lj.FourierStepping(), PAIR, lj.Bermudan(4, 1, dates=4), (MARKET, MARKET)),
     (lj.SemiLagrangian(), lj.MeanReverting(MODEL, 1, 100), lj.Bermudan(100, 1, dates=2), MARKET),
     (lj.SemiLagrangian(), DRIVEN, lj.Bermudan(100, 1, dates=4), MARKET),
+    (lj.MonteCarlo(), MODEL, lj.PathPayoff(jnp.max, 1, dates=4), MARKET),
+    (lj.MonteCarlo(), HESTON, lj.Asian(100, 1, dates=4), lj.Market(100, cash=lj.Dividends([0.3], [1]))),
 ]
 
 every_problem = pytest.mark.parametrize(
