@@ -70,10 +70,10 @@ def test_bad_input_names_the_field_and_the_rule(call, message):
 
 
 def test_a_pairing_without_a_method_lists_those_with_one():
-    with pytest.raises(TypeError, match="methods that can: FourierStepping"):
+    with pytest.raises(TypeError, match=r"methods that can: .*FourierStepping"):
         lj.price(MODEL, lj.American(100, 1), MARKET, lj.Sinh())
-    with pytest.raises(TypeError, match=r"European \(Sinh, CarrMadan\)"):
-        lj.price(lj.Heston(0.04, 1, 0.04, 0.5, 0), lj.American(100, 1), MARKET)
+    with pytest.raises(TypeError, match=r"no method prices Spread under Heston.* European \(Sinh, CarrMadan"):
+        lj.price(lj.Heston(0.04, 1, 0.04, 0.5, 0), lj.Spread(100, 1), MARKET)
     with pytest.raises(TypeError, match="model must be an instance"):
         lj.price(lj.BlackScholes, OPTION, MARKET)
 

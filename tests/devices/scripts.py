@@ -30,12 +30,12 @@ FLAT = RNG.uniform(80, 120, 40_000), RNG.uniform(0.1, 2, 40_000)
 GRID = RNG.uniform(80, 120, (8, 40)), RNG.uniform(0.1, 2, (8, 1))
 
 
-def compare(function, arrays, mesh):
+def compare(function, arrays, mesh, whole=None):
     """How the sharded run differs from one device's, what traffic it has, and its share of the result."""
     sharding = NamedSharding(mesh, PartitionSpec("book"))
     split = [jax.make_array_from_callback(a.shape, sharding, a.__getitem__) for a in arrays]
     program = jax.jit(function).lower(*split).compile()
-    shards, whole = program(*split).addressable_shards, np.asarray(function(*arrays))
+    shards, whole = program(*split).addressable_shards, np.asarray((whole or function)(*arrays))
     return {
         "difference": max(float(np.abs(shard.data - whole[shard.index]).max()) for shard in shards),
         "traffic": re.findall(r"all-reduce|all-gather|all-to-all|collective-permute", program.as_text()),
@@ -46,9 +46,11 @@ def compare(function, arrays, mesh):
 def devices():
     jax.config.update("jax_num_cpu_devices", 4)
     automatic, explicit = Mesh(np.array(jax.devices()), ("book",)), jax.make_mesh((4,), ("book",))
+    by_device = jax.jit(jax.shard_map(book, mesh=automatic, in_specs=jax.P("book"), out_specs=jax.P("book")))
     return [
         compare(book, FLAT, explicit),
         compare(book, GRID, automatic),
+        compare(by_device, GRID, automatic, whole=book),
         compare(scenarios, [np.linspace(0.2, 0.6, 8)], automatic),
     ]
 
