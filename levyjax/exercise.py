@@ -8,6 +8,7 @@ from jax import Array
 from levyjax.books.rules import validity
 from levyjax.contracts.early_exercise import American, Bermudan
 from levyjax.market import Market
+from levyjax.methods.boundary_iteration.method import BoundaryIteration
 from levyjax.methods.stepping.method import FourierStepping, SemiLagrangian, Stepping
 from levyjax.models.base import Model
 from levyjax.pricing import run_checked
@@ -18,7 +19,8 @@ class ExerciseBoundary(NamedTuple):
     """At each of `times`, the holder exercises once the spot falls `below` or rises `above`.
 
     A put has `below`, and a call `above`. A boundary is NaN where there is none within reach of the
-    spot and the strike. Under regime switching each has a last axis of regimes.
+    spot and the strike. Under regime switching each has a last axis of regimes. Under stochastic
+    variance it is the boundary if the variance then is today's.
     """
 
     times: Array
@@ -27,7 +29,10 @@ class ExerciseBoundary(NamedTuple):
 
 
 def exercise_boundary(
-    model: Model, contract: American | Bermudan, market: Market, method: Stepping | None = None
+    model: Model,
+    contract: American | Bermudan,
+    market: Market,
+    method: Stepping | BoundaryIteration | None = None,
 ) -> ExerciseBoundary:
     """The exercise boundary of one option: on a Bermudan's dates, or from today on for an American.
 
@@ -44,8 +49,10 @@ def exercise_boundary(
             raise ValueError(f"{name} must be a scalar, but has shape {shape}: find many with jax.vmap")
     if method is None:
         method = SemiLagrangian() if SemiLagrangian().supports(model, contract) else FourierStepping()
-    if not isinstance(method, Stepping):
-        raise TypeError(f"method must be FourierStepping or SemiLagrangian, but is {method!r:.60}")
+    if not isinstance(method, Stepping | BoundaryIteration):
+        raise TypeError(
+            f"method must be FourierStepping, SemiLagrangian or BoundaryIteration, but is {method!r:.60}"
+        )
     return run_checked(_exercise_boundary, model, contract, market, method)
 
 

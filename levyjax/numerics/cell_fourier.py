@@ -18,6 +18,7 @@ from jax import Array
 
 from levyjax.numerics.cells import TERMS, Grid, total
 from levyjax.numerics.elementary import exp
+from levyjax.numerics.fusion import stored
 
 _ALIASES = 8  # Periods of the FFT's frequencies that are kept.
 _TAIL_NODES = 64
@@ -37,6 +38,11 @@ def frequencies(grid: Grid) -> Array:
     return _angles(grid.cells) * (1 / grid.width) - 1j * grid.tilt
 
 
+def harmonics(cells: int) -> np.ndarray:
+    """The real parts of `frequencies`, in waves to the whole grid."""
+    return _angles(cells) * (cells / (2 * math.pi))
+
+
 def symbol(multiplier: Array, cells: int) -> Array:
     """What `convolve` needs of a multiplier, which has the shape (outputs, inputs, frequencies).
 
@@ -44,8 +50,8 @@ def symbol(multiplier: Array, cells: int) -> Array:
     They all get the multiplier's mean under that weight, so a kernel far narrower than a cell works.
     """
     tables = _tables(cells)
-    body, tail = _split(multiplier, tables)
-    mean = (tail.real * tables.tail_weights).sum(-1)[..., None, None]
+    body, mean = _split(multiplier, tables)
+    mean = mean[..., None, None]
     bessels = jnp.asarray(tables.bessels)
 
     def folded(part: Array) -> Array:
@@ -62,6 +68,23 @@ def convolve(values: Array, symbol: Array) -> Array:
     spectra = jnp.fft.rfft(values)
     terms = [symbol[:, s, :, j] * spectra[s, j] for s in range(len(values)) for j in range(TERMS)]
     return jnp.fft.irfft(total(terms), values.shape[-1])
+
+
+def unfolded_symbol(multiplier: Array, cells: int) -> tuple[Array, Array]:
+    """As `symbol`, for `convolve_unfolded`. With many inputs it is smaller, and far cheaper to build."""
+    tables = _tables(cells)
+    body, mean = _split(multiplier, tables)
+    return ((body - mean[..., None, None]) * tables.taper).swapaxes(0, 1), mean
+
+
+def convolve_unfolded(values: Array, symbol: tuple[Array, Array]) -> Array:
+    """As `convolve`."""
+    (body, mean), bessels = symbol, _tables(values.shape[-1]).bessels * _POWERS_OF_I[:, None, None]
+    spectra = jnp.fft.rfft(values)
+    waves = stored(total(spectra[:, j, None] * bessels[j].conj() for j in range(TERMS)))
+    waves = stored(total(body[s] * waves[s] for s in range(len(values))))
+    spectra = total(waves[:, None, m] * bessels[:, m] for m in range(_ALIASES))
+    return jnp.fft.irfft(spectra, values.shape[-1]) + jnp.tensordot(mean, values, 1, precision="highest")
 
 
 def convolve_at(values: Array, multiplier: Array, grid: Grid, x: Array) -> Array:
@@ -96,8 +119,9 @@ def _angles(cells: int) -> np.ndarray:
 
 
 def _split(multiplier: Array, tables: _Tables) -> tuple[Array, Array]:
+    """The multiplier at the frequencies that are kept, and its mean over the rest."""
     body, tail = multiplier[..., :-_TAIL_NODES], multiplier[..., -_TAIL_NODES:]
-    return body.reshape(body.shape[:-1] + tables.angles.shape), tail
+    return body.reshape(body.shape[:-1] + tables.angles.shape), (tail.real * tables.tail_weights).sum(-1)
 
 
 def _tables(cells: int) -> _Tables:

@@ -16,6 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax.numerics.sharding import varying_as
+
 TERMS = 4
 # Row j holds the coefficients of 1, t, t² and t³ in the j-th polynomial.
 LEGENDRE = np.sqrt([[1], [3], [5], [7]]) * [[1, 0, 0, 0], [0, 1, 0, 0], [-0.5, 0, 1.5, 0], [0, -1.5, 0, 2.5]]
@@ -144,4 +146,5 @@ def _roughest_point(function: Function, cells: int) -> Array:
         samples = function(low + span * jnp.linspace(0, 1, 9)[:, None])
         return low + span / 4 * jnp.argmax(jnp.abs(jnp.diff(samples, 4, axis=0))[::2], axis=0), None
 
-    return jax.lax.scan(halve, -jnp.ones(cells), 2 * 0.5 ** jnp.arange(32))[0]
+    start = varying_as(-jnp.ones(cells), function(jnp.zeros((1, cells))))
+    return jax.lax.scan(halve, start, 2 * 0.5 ** jnp.arange(32))[0]

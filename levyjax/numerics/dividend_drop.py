@@ -15,7 +15,7 @@ _PIECES = 3
 def dropped(grid: Grid, values: Array, amount: Array, floor: Array) -> Array:
     """The projection of x ↦ f(log max(exp(x) − amount, 0)).
 
-    Below the log price `floor`, f is linear in the price, through its values there and at twice that.
+    Below the log price `floor`, f is linear in the price, through its values there and a little higher.
     """
     least = jnp.exp(jnp.maximum(floor, grid.start + grid.width))
 
@@ -31,8 +31,9 @@ def dropped(grid: Grid, values: Array, amount: Array, floor: Array) -> Array:
         return evaluate(cubics, 2 * (position - cell)[:, None] - 1)[..., 0, :]
 
     # Untilted, in units of least^tilt.
-    ends = read(least * np.array([[1.0, 2.0]])) * jnp.array([1.0, 2.0**grid.tilt])
-    near, slope = ends[..., :1], ends[..., 1:] - ends[..., :1]
+    ratios = jnp.exp(jnp.minimum(grid.width * grid.cells / 8, 0.5) * np.array([[0.0, 1.0]]))
+    ends = read(least * ratios) * ratios[0] ** grid.tilt
+    near, slope = ends[..., :1], (ends[..., 1:] - ends[..., :1]) / (ratios[0, 1] - 1)
 
     def moved(t: Array) -> Array:
         before = jnp.exp(grid.points(t))
@@ -40,7 +41,9 @@ def dropped(grid: Grid, values: Array, amount: Array, floor: Array) -> Array:
         tilted = jnp.where(after > least, read(after), near + slope * (after / least - 1))
         return tilted * jnp.exp(grid.tilt * (grid.start + grid.width * place(after) - grid.points(t)))
 
-    first = jnp.floor(jax.lax.stop_gradient(place(jnp.exp(grid.points(-1.0)) - amount)))
-    edges = jnp.exp(grid.start + grid.width * (first + np.arange(1, _PIECES)[:, None]))
+    lowest, number = jnp.exp(grid.points(-1.0)) - amount, np.arange(1, _PIECES)[:, None]
+    edges = jnp.exp(grid.start + grid.width * (jnp.floor(jax.lax.stop_gradient(place(lowest))) + number))
+    # Where the dividend takes all, the first cut is at that kink.
+    edges = jnp.where((number == 1) & (lowest < 0), 0.0, edges)
     cuts = jnp.pad(grid.coordinates(jnp.log(edges + amount)), ((1, 1), (0, 0)), constant_values=(-1.0, 1.0))
     return jax.vmap(lambda low, high: project(moved, low, high))(cuts[:-1], cuts[1:]).sum(0)

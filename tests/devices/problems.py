@@ -29,6 +29,13 @@ PROBLEMS = [
     (lj.WienerHopf(), MODEL, lj.Lookback(STRIKES, 1), MARKET),
     (lj.FourierStepping(), MODEL, lj.American(100, 1, False), MARKET),
     (lj.FourierStepping(), REGIMES, lj.Barrier(100, 1, dates=4, lower=80), MARKET),
+    (lj.FourierStepping(1024), HESTON, lj.Barrier(100, 1, lower=80), MARKET),
+    (
+        lj.FourierStepping(1024),
+        MODEL,
+        lj.Bermudan(100, 1, dates=4, payoff=lambda spot, strike: spot > strike),
+        lj.Market(100, lj.Curve([0.5, 2], [0.01, 0.02]), cash=lj.Dividends([0.3], [2])),
+    ),
     (lj.FourierStepping(), PAIR, lj.Bermudan(4, 1, dates=4), (MARKET, MARKET)),
     (lj.SemiLagrangian(), lj.MeanReverting(MODEL, 1, 100), lj.Bermudan(100, 1, dates=2), MARKET),
     (lj.SemiLagrangian(), DRIVEN, lj.Bermudan(100, 1, dates=4), MARKET),

@@ -54,15 +54,38 @@ def test_bermudan_spreads_match_a_tree():
     assert lj.price(MODEL, listed, MARKETS) == pytest.approx(extrapolated_tree(5, 1, dates=4), rel=5e-4)
 
 
-def test_a_payoff_of_ones_own_matches_the_standard_call_on_the_maximum():
-    # The values usually quoted for this standard example; they were not checked against a paper.
+def call_on_the_maximum(spots):
+    """Nine dates in three years on two independent assets, by Gaussian weights on a grid of log prices."""
+    x = np.log(100) + np.linspace(-2.2, 1.8, 601)
+
+    def step_from(start):
+        weights = norm.pdf(x, start[:, None] + (0.05 - 0.1 - 0.02) / 3, 0.2 / 3**0.5)
+        return weights / weights.sum(1, keepdims=True) * np.exp(-0.05 / 6)
+
+    values = gain = np.maximum(np.exp(np.maximum.outer(x, x)) - 100, 0)
+    step, first = step_from(x), step_from(np.log(spots))
+    for _ in range(8):
+        values = np.maximum(step @ values @ step.T, gain)
+    return np.diag(first @ values @ first.T)
+
+
+def test_a_payoff_of_ones_own_matches_a_grid_for_the_call_on_the_maximum():
     def best(first, second, strike):
         return jnp.maximum(jnp.maximum(first, second) - strike, 0)
 
     market = lj.Market([90, 100, 110], 0.05, 0.1)
     option = lj.Bermudan(100, 3, dates=9, payoff=best)
     price = lj.price(lj.FactorModel.black_scholes(0.2, 0.2, 0), option, (market, market))
-    np.testing.assert_allclose(price, [8.075, 13.902, 21.345], rtol=5e-4)
+    np.testing.assert_allclose(price, call_on_the_maximum([90, 100, 110]), rtol=5e-4)
+
+
+def test_curves_on_two_assets_match_one_asset():
+    # An exchange is an option on the ratio, with the second asset's yield as its interest rate.
+    first, second = lj.Curve([0.4, 1], [0.02, 0.08]), lj.Curve([0.7, 2], [0.05, 0.01])
+    rate = lj.Curve([0.5, 1], [0.01, 0.06])
+    markets = lj.Market(100, rate, first), lj.Market(96, rate, second)
+    ratio = lj.BlackScholes(0.07**0.5), lj.Bermudan(96, 1, dates=4), lj.Market(100, second, first)
+    assert lj.price(MODEL, lj.Bermudan(0, 1, dates=4), markets) == pytest.approx(lj.price(*ratio), rel=2e-4)
 
 
 def test_one_date_under_jumps_is_the_european():

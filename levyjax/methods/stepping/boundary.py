@@ -34,7 +34,7 @@ def find_boundary(dynamics: LineDynamics, claim: Claim, cells: int, steps: int) 
     struck = jnp.where(contract.strike > 0, contract.strike, market.spot)
     trusted = lay_out(dynamics, claim, jnp.log(jnp.stack([market.spot, struck, struck * balance])))
     layout = lay_out(dynamics, claim, jnp.stack([trusted.low, trusted.high]))
-    stepper = dynamics.stepper(claim, layout, cells, steps, 1.0)
+    stepper = dynamics.stepper(claim, layout, cells, steps)
     locate = functools.partial(_locate, stepper, claim, trusted)
     paid = claim.paid(stepper.space(contract.maturity, 0.0))
 
@@ -42,12 +42,12 @@ def find_boundary(dynamics: LineDynamics, claim: Claim, cells: int, steps: int) 
     if contract.continuous:
         times = contract.maturity * EXERCISE.dates(8 * -(-steps // 32))[:-1]
         timeline = ever_finer(*terms, EXERCISE, len(_ORDERS) + 1, steps, steps)
-        notes = roll_back(stepper, contract, market, timeline, paid, locate)[1]
+        notes = roll_back(stepper, dynamics, contract, timeline, paid, locate)[1]
         found = [_at_times(timeline, notes, level, times) for level in range(timeline.levels)]
         return times, extrapolate(jnp.stack(found), _ORDERS)
 
     times, timeline = contract.times(), on_dates(*terms, to_today=True)
-    notes = roll_back(stepper, contract, market, timeline, paid, locate)[1]
+    notes = roll_back(stepper, dynamics, contract, timeline, paid, locate)[1]
     # At maturity, holding on is worth nothing.
     last = locate(jnp.zeros_like(stepper.state(paid)), jnp.zeros(()))
     return times, jnp.where(

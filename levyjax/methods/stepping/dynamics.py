@@ -1,7 +1,7 @@
 """What the stepping loop asks of a model's dynamics."""
 
 import abc
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -13,7 +13,9 @@ from levyjax.contracts.events import Event, Space
 from levyjax.market import Feature
 from levyjax.methods.stepping.claims import Claim
 from levyjax.methods.stepping.timeline import Grading
+from levyjax.precision import epsilon
 from levyjax.pytrees import Real
+from levyjax.schedules import replaced
 
 
 class Stepper(abc.ABC):
@@ -103,9 +105,22 @@ class Dynamics(eqx.Module):
         """Whether it is then as accurate as a default must be, which dates in place of a barrier are not."""
         return not claim.schedule.continuous or claim.schedule.has_choice
 
-    def rules(self) -> Iterable[Rule]:
+    def rules(self, maturity: Real) -> Iterator[Rule]:
         """What the model's numbers must satisfy for it to be stepped."""
-        return ()
+        if Feature.OWN_FORWARD in self.model.features:
+            forward = self.model.forward(self.market, maturity)
+            scales = jnp.abs(self.market.spot * jnp.exp(self.carry(maturity)) / forward - 1) < 1e3 * epsilon()
+            demand = "be proportional to the spot, with no cash dividends, for time steps to follow it"
+            yield Rule("the model's own forward", forward, scales | (maturity == 0), demand)
+
+    def carry(self, end: Array, start: Array | None = None) -> Array:
+        """How far the forward moves the log price of one asset from `start`, or from today, to `end`."""
+        if Feature.OWN_FORWARD not in self.model.features:
+            return self.market.carry(end, start)
+        if start is not None:
+            return self.carry(end) - self.carry(start)
+        unit = replaced(self.market, spot=jnp.ones(()), cash=None)
+        return jnp.where(end > 0, jnp.log(self.model.forward(unit, end)), 0.0)
 
     @property
     def discounting(self) -> Any:
@@ -118,7 +133,7 @@ class Dynamics(eqx.Module):
 
     def breaks(self) -> Array | None:
         """The times at which the step changes, or None if it changes all the time."""
-        return self.market.knots()
+        return None if Feature.OWN_FORWARD in self.model.features else self.market.knots()
 
     @abc.abstractmethod
     def plan(self, claim: Claim, steps: int | None) -> Plan:

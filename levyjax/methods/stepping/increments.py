@@ -1,18 +1,20 @@
 """Dynamics whose step is a convolution: independent increments, alone or within regimes."""
 
-from collections.abc import Iterable
-from typing import Any, final
+from collections.abc import Iterator
+from typing import Any, ClassVar, final
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from levyjax.checks import Rule
+from levyjax.market import Feature
 from levyjax.methods.stepping.claims import Claim
 from levyjax.methods.stepping.layout import Layout
 from levyjax.methods.stepping.line import LineDynamics, LineStepper
 from levyjax.numerics.elementary import expm1
 from levyjax.numerics.fusion import stored
+from levyjax.pytrees import Real
 
 # Steps, as fractions of the life that is left, that stand for all those of a model that changes with time.
 _SAMPLE_STARTS = np.linspace(0, 1, 9)[:, None]
@@ -22,14 +24,16 @@ _SAMPLE_STARTS = np.linspace(0, 1, 9)[:, None]
 class Additive(LineDynamics):
     """A model with independent increments."""
 
-    def rules(self) -> Iterable[Rule]:
-        return self.model.increment_rules()
+    honoured: ClassVar[Feature] = LineDynamics.honoured | Feature.OWN_LAW
+
+    def rules(self, maturity: Real) -> Iterator[Rule]:
+        yield from super().rules(maturity)
+        yield from self.model.increment_rules()
 
     def breaks(self) -> Array | None:
-        own = self.model.break_times()
-        if self.model.stationary or len(own):
-            return jnp.concatenate([self.market.knots(), own])
-        return None
+        if (knots := super().breaks()) is None or not self.model.stationary_between_breaks:
+            return None
+        return jnp.concatenate([knots, self.model.break_times()])
 
     def is_stationary(self) -> bool:
         return self.model.stationary
@@ -43,7 +47,7 @@ class Additive(LineDynamics):
         starts = _SAMPLE_STARTS * (maturity - length)
         return self.model.log_increment(u, starts, starts + length) / length
 
-    def stepper(self, claim: Claim, layout: Layout, cells: int, steps: int, finer: float) -> LineStepper:
+    def stepper(self, claim: Claim, layout: Layout, cells: int, steps: int) -> LineStepper:
         return _AdditiveStepper(self, claim, layout, cells)
 
 
@@ -67,7 +71,7 @@ class Regimes(LineDynamics):
     def exponents(self, u: Array, maturity: Array) -> Array:
         return self.model.exponents(u)
 
-    def stepper(self, claim: Claim, layout: Layout, cells: int, steps: int, finer: float) -> LineStepper:
+    def stepper(self, claim: Claim, layout: Layout, cells: int, steps: int) -> LineStepper:
         return _RegimeStepper(self, claim, layout, cells)
 
 

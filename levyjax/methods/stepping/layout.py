@@ -47,6 +47,8 @@ class LineLaw(abc.ABC):
     scale_free: ClassVar[bool]
     # Whether a step of any length is exact.
     exact: ClassVar[bool] = True
+    # How much more the cubics may miss, as a mean square, than for prices that are aimed to 1e-6.
+    slack: ClassVar[float] = 1.0
 
     @abc.abstractmethod
     def exponents(self, u: Array, maturity: Array) -> Array:
@@ -68,9 +70,13 @@ class LineLaw(abc.ABC):
         """The interval of `a` on which every exponent is finite at −ia."""
         return self.model.moment_bounds_at(maturity)
 
-    def carry(self, time: Array) -> Array:
-        """How far the market moves the log price by `time`."""
-        return self.market.carry(time)
+    @abc.abstractmethod
+    def carry(self, end: Array, start: Array | None = None) -> Array:
+        """How far the forward moves the log price from `start`, or from today, to `end`."""
+
+    def is_easy(self, claim: Claim) -> Array | bool:
+        """Whether the least size may do, if its cells are fine enough."""
+        return True
 
     def memory(self, duration: Array) -> Array:
         """The time over which the noise would spread as far as the log price does in `duration`."""

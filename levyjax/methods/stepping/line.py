@@ -25,12 +25,12 @@ from levyjax.pytrees import Real
 class LineDynamics(Dynamics, LineLaw):
     """Dynamics of one asset. A subclass describes its law, for the layout, and gives a `LineStepper`."""
 
-    honoured: ClassVar[Feature] = Feature.MARKET
+    honoured: ClassVar[Feature] = Feature.MARKET | Feature.OWN_FORWARD
     # Cells on which an exercise boundary is sought. Its grid is about twice as wide as a price's.
     boundary_cells: ClassVar[int] = 4096
 
     @abc.abstractmethod
-    def stepper(self, claim: Claim, layout: Layout, cells: int, steps: int, finer: float) -> "LineStepper":
+    def stepper(self, claim: Claim, layout: Layout, cells: int, steps: int) -> "LineStepper":
         """The dynamics on a grid. Any steps that they add between the claim's dates come to about `steps`."""
 
     def sizes(self, claim: Claim) -> tuple[resolution.Size, ...]:
@@ -45,9 +45,7 @@ class LineDynamics(Dynamics, LineLaw):
         def stepper(points: int, finer: float) -> Stepper:
             cells = 2 * math.ceil(points / (2 * TERMS))
             size = next((size for size in sizes if size.cells == cells), sizes[0])
-            return self.stepper(
-                claim, layout, round(finer * cells), round(finer * (steps or size.steps)), finer
-            )
+            return self.stepper(claim, layout, round(finer * cells), round(finer * (steps or size.steps)))
 
         return Plan(
             stepper=stepper,
@@ -69,7 +67,7 @@ class LineStepper(Stepper):
     reads_through_step: ClassVar[bool] = True
 
     def __init__(self, dynamics: Any, claim: Claim, layout: Layout, cells: int) -> None:
-        self.model, self.market = dynamics.model, dynamics.market
+        self.model, self.market, self.carry = dynamics.model, dynamics.market, dynamics.carry
         self.grid: Grid = layout.grid(cells)
         self.x, self.trusted = log_spots(dynamics, claim), layout.linear_below
         self.u = frequencies(self.grid)
@@ -88,7 +86,7 @@ class LineStepper(Stepper):
     def log_market_factor(self, start: Array, length: Array) -> Array:
         """The logarithm of the multiplier that carries the price with the forward, and discounts."""
         end = start + length
-        return 1j * self.u * self.market.carry(end, start) - accrued(self.market.rate, end, start)
+        return 1j * self.u * self.carry(end, start) - accrued(self.market.rate, end, start)
 
     def space(self, time: Real, escrow: Real) -> Cells:
         return Cells(self.grid, escrow)

@@ -7,13 +7,14 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from equinox.internal import unvmap_any
 from jax import Array
 
 from levyjax.contracts.stepped import Stepped
-from levyjax.market import Feature, Market
-from levyjax.methods.stepping.dynamics import Stepper
+from levyjax.market import Feature
+from levyjax.methods.stepping.dynamics import Dynamics, Stepper
 from levyjax.methods.stepping.timeline import Runs, Timeline, just_after
+from levyjax.numerics.branches import only_if
+from levyjax.numerics.sharding import varying_as
 
 State = TypeVar("State")
 
@@ -23,8 +24,8 @@ _MOST_RUNS_KEPT = 256
 
 def roll_back(
     stepper: Stepper,
+    dynamics: Dynamics,
     contract: Stepped,
-    market: Market,
     timeline: Timeline,
     paid: Array,
     observe: Callable[[Array, Array], Array | None] = lambda state, escrow: None,
@@ -34,6 +35,7 @@ def roll_back(
     `observe(state, escrow)` may note something of the state before each date's events. Notes come back with
     leading axes of runs and of places in a run, the first place being the one before any step.
     """
+    market, runs = dynamics.discounting, varying_as(timeline.runs, dynamics, contract, paid)
     escrowed, first_state = Feature.ESCROW in market.features, stepper.state(paid)
 
     def events(time: Array, escrow: Array) -> Callable[[Array], Array]:
@@ -46,7 +48,7 @@ def roll_back(
         length = (run.end - run.start) / jnp.maximum(run.count, 1)
         multiplier = _or_zeros(run.count > 0, lambda: stepper.multiplier(run.start, length))
         if Feature.DROPS in market.features:
-            state = only_if(run.drops, lambda state: stepper.drop(state, run.amount), state)
+            state = where_due(run.drops, lambda state: stepper.drop(state, run.amount), state)
 
         def one_place(state: Array, place: Array) -> tuple[Array, Any]:
             time = jnp.where(place == 0, run.end, run.start + (run.count - place) * length)
@@ -55,7 +57,7 @@ def roll_back(
                 contract.maturity, jnp.where((place == 0) & run.drops, time, just_after(time))
             )
             eventful = jnp.where(place == 0, run.opens, (place < run.count) | run.closes)
-            state = only_if(place > 0, lambda state: stepper.step(multiplier, state, time, length), state)
+            state = where_due(place > 0, lambda state: stepper.step(multiplier, state, time, length), state)
             return jnp.where(eventful, (same_events or events(time, escrow))(state), state), observe(
                 state, escrow
             )
@@ -67,36 +69,35 @@ def roll_back(
         state, notes = one_run(states[run.level], run)
         return states.at[run.level].set(state), notes
 
-    runs = timeline.runs
     return _sparse_scan(
         in_level, jnp.stack([first_state] * timeline.levels), runs, (runs.count > 0) | runs.drops | runs.opens
     )
 
 
-def only_if(due: Array, change: Callable[[State], State], state: State) -> State:
-    """`change(state)` if it is due. Under `vmap` it runs if any entry needs it, where `cond` always would."""
+def where_due(due: Array, change: Callable[[State], State], state: State) -> State:
+    """`change(state)` if it is due, and else the state. Under `vmap` it runs only if some entry is due."""
 
     def changed(state: State) -> State:
         return jax.tree.map(lambda new, old: jnp.where(due, new, old), change(state), state)
 
-    return jax.lax.cond(unvmap_any(due), changed, lambda state: state, state)
+    return only_if(due, changed, state)
 
 
 def _or_zeros(due: Array, build: Callable[[], State]) -> State:
     built = jax.jit(build)  # So that it is traced once, for its shapes and its value.
-    return only_if(due, lambda _: built(), jax.tree.map(jnp.zeros_like, jax.eval_shape(built)))
+    return where_due(due, lambda _: built(), jax.tree.map(jnp.zeros_like, jax.eval_shape(built)))
 
 
 def _sparse_scan(
     advance: Callable[[Array, Any], tuple[Array, Any]], state: Array, items: Any, due: Array
 ) -> tuple[Array, Any]:
     """`lax.scan` over the items that are due, with zeros for the others' notes, checkpointed."""
-    advance = jax.jit(advance)
+    advance, state = jax.jit(advance), varying_as(state, due)
 
     def one(state: Array, entry: tuple[Any, Array]) -> tuple[Array, Any]:
         item, is_due = entry
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(advance, state, item)[1])
-        return only_if(is_due, lambda pair: advance(pair[0], item), (state, blank))
+        return where_due(is_due, lambda pair: advance(pair[0], item), (state, blank))
 
     def several(state: Array, entries: tuple[Any, Array]) -> tuple[Array, Any]:
         return jax.lax.scan(jax.checkpoint(one, prevent_cse=False), state, entries)

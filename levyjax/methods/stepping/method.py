@@ -25,8 +25,9 @@ from levyjax.methods.stepping.settling import largest_needed
 from levyjax.methods.stepping.transport import Drift, Reversion
 from levyjax.methods.stepping.two_assets import TwoAssets
 from levyjax.methods.stepping.valuation import in_units, per_unit, value
+from levyjax.methods.stepping.variance import Variance
 from levyjax.models.additive import AdditiveModel
-from levyjax.models.capabilities import Driven, Reverting, Switching, offers
+from levyjax.models.capabilities import Driven, HasVarianceFactor, Reverting, Switching, offers
 from levyjax.models.two_asset import TwoAssetModel
 from levyjax.numerics.cells import TERMS
 from levyjax.pytrees import compiled
@@ -73,7 +74,7 @@ class Stepping(Method):
         return self._kind(model).honoured
 
     def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterator[Rule]:
-        return iter(self._kind(model)(model, market).rules())
+        return self._kind(model)(model, market).rules(contract.maturity)
 
     def shared(self, model: Any, contract: Any, market: Any) -> Collection[str]:
         if not isinstance(market, Market):
@@ -180,7 +181,12 @@ class FourierStepping(Stepping):
     """
 
     def dynamics(self) -> Mapping[type, type[Dynamics]]:
-        return {AdditiveModel: Additive, Switching: Regimes, TwoAssetModel: TwoAssets}
+        return {
+            AdditiveModel: Additive,
+            Switching: Regimes,
+            HasVarianceFactor: Variance,
+            TwoAssetModel: TwoAssets,
+        }
 
 
 @final

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from levyjax.curves import accrued, forward_rates
+from levyjax.market import Feature
 from levyjax.methods.stepping.cell_space import FAR
 from levyjax.methods.stepping.claims import Claim
 from levyjax.methods.stepping.layout import Layout, LineLaw, barriers, gaps, life
@@ -92,7 +93,7 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
     if not schedule.continuous:
         lengths = gaps(claim)
         shortest = jnp.min(jnp.where(lengths > 1e-6 * maturity, lengths, maturity))
-        enough = smooths(shortest, 1.0 if law.exact else _LOOSER) & roomy
+        enough = smooths(shortest, law.slack) & roomy
         enough &= law.exact | resolved & (change < _CHANGE_BY_SPLIT * splits)
     elif schedule.has_choice:
         # Where drift outruns the small jumps, the value may meet the payoff in a kink.
@@ -104,6 +105,7 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
             ex_dates = law.market.cash.times
             enough &= smooths(jnp.min(ex_dates, where=ex_dates > 0, initial=maturity), _LOOSER)
         waits = all(event.is_choice for event in claim.events()) and schedule.steady and law.scale_free
+        waits &= Feature.OWN_FORWARD not in law.model.features
         for event in claim.events():
             waits &= event.pays.rewards_waiting(*map(forward_rates, (law.market.rate, law.market.dividend)))
         steps, orders = jnp.where(waits, 0, steps), (1.0, 1.5, 2.0)
@@ -115,6 +117,7 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
             resolved & roomy & smooths(maturity / steps, _LOOSER) & (distance > _CELLS_TO_BARRIER * width)
         )
         orders = _barrier_orders(_decay(law.fine_exponents(u, maturity)), maturity / steps)
+    enough &= law.is_easy(claim) | (cells > cells[0])
     return Survey(enough, ~resolved[-1] & (deviation > 1e-5), steps, orders)
 
 
@@ -125,8 +128,9 @@ def _decay(exponents: Array) -> Array:
 
 def _interest(law: LineLaw, maturity: Array) -> Array:
     """The interest and the yield that accrue over the life, whatever their signs."""
-    rates = (law.market.rate, law.market.dividend) if law.scale_free else (law.market.rate,)
-    return sum(jnp.abs(jnp.diff(accrued(rate, maturity * np.linspace(0, 1, 17)))).sum() for rate in rates)
+    times = maturity * np.linspace(0, 1, 17)
+    interest = jnp.diff(accrued(law.market.rate, times))
+    return jnp.abs(interest).sum() + law.scale_free * jnp.abs(interest - jnp.diff(law.carry(times))).sum()
 
 
 def _barrier_orders(decay: Array, length: Array) -> Sequence[Real]:

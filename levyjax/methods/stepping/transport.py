@@ -12,11 +12,13 @@ import numpy as np
 from jax import Array
 
 from levyjax.curves import accrued
+from levyjax.market import Feature
 from levyjax.methods.stepping import resolution
 from levyjax.methods.stepping.claims import Claim
 from levyjax.methods.stepping.layout import Layout
 from levyjax.methods.stepping.line import LineDynamics, LineStepper
 from levyjax.numerics.elementary import expm1, exprel
+from levyjax.numerics.sharding import varying_as
 from levyjax.pytrees import Real
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -28,6 +30,7 @@ _PACE_OF_SLOPE = 0.25
 
 class _Transport(LineDynamics):
     scale_free: ClassVar[bool] = False
+    honoured: ClassVar[Feature] = Feature.MARKET
 
     def exponents(self, u: Array, maturity: Array) -> Array:
         return self.model.driver.exponent(u)[None]
@@ -35,8 +38,8 @@ class _Transport(LineDynamics):
     def moment_bounds(self, maturity: Array) -> tuple[Real, Real]:
         return self.model.driver.moment_bounds()
 
-    def carry(self, time: Array) -> Array:
-        return jnp.zeros_like(time)
+    def carry(self, end: Array, start: Array | None = None) -> Array:
+        return jnp.zeros_like(end)
 
     def sizes(self, claim: Claim) -> tuple[resolution.Size, ...]:
         return resolution.TRANSPORTED if claim.schedule.continuous else super().sizes(claim)
@@ -56,7 +59,7 @@ class Reversion(_Transport):
     def pace(self, x: Array, duration: Array) -> Array:
         return _PACE_OF_SLOPE * self.model.speed
 
-    def stepper(self, claim: Claim, layout: Layout, cells: int, steps: int, finer: float) -> LineStepper:
+    def stepper(self, claim: Claim, layout: Layout, cells: int, steps: int) -> LineStepper:
         return _ReversionStepper(claim.schedule.continuous, self, claim, layout, cells)
 
 
@@ -86,6 +89,7 @@ class Drift(_Transport):
     """Any drift, by Strang splitting, which is of second order in time."""
 
     exact: ClassVar[bool] = False
+    slack: ClassVar[float] = 100.0
 
     def span(self, low: Array, high: Array, reach: Array, duration: Array) -> tuple[Array, Array]:
         # A jump may come last, or first and then be carried further by the drift.
@@ -100,7 +104,7 @@ class Drift(_Transport):
     def sizes(self, claim: Claim) -> tuple[resolution.Size, ...]:
         return resolution.TRANSPORTED if claim.schedule.continuous else resolution.SPLIT
 
-    def stepper(self, claim: Claim, layout: Layout, cells: int, steps: int, finer: float) -> LineStepper:
+    def stepper(self, claim: Claim, layout: Layout, cells: int, steps: int) -> LineStepper:
         schedule = claim.schedule
         if schedule.continuous:
             gaps = steps
@@ -120,7 +124,7 @@ class Drift(_Transport):
             drift, slope = jax.jvp(lambda x: _drift(self.model, t, x), (x,), (jnp.ones_like(x),))
             return x + dt * drift / (1 + dt * jnp.maximum(-slope, 0)), (x, slope)
 
-        return jax.lax.scan(advance, x, dt * jnp.arange(_SURVEY_STEPS + 1))[1]
+        return jax.lax.scan(advance, varying_as(x, self, dt), dt * jnp.arange(_SURVEY_STEPS + 1))[1]
 
 
 class _DriftStepper(LineStepper):

@@ -12,9 +12,10 @@ from levyjax.contracts.events import Points
 from levyjax.methods.base import Estimate
 from levyjax.methods.stepping.claims import Claim
 from levyjax.methods.stepping.dynamics import Dynamics, Plan, Stepper
-from levyjax.methods.stepping.loop import only_if, roll_back
+from levyjax.methods.stepping.loop import roll_back, where_due
 from levyjax.methods.stepping.timeline import Timeline, ever_finer, on_dates
 from levyjax.numerics.richardson import extrapolate
+from levyjax.numerics.sharding import varying_as
 from levyjax.schedules import replaced
 
 # Where exercise is right, the limit is the payoff plus noise. It counts as that if it is above the payoff by
@@ -38,7 +39,7 @@ def value(dynamics: Dynamics, claim: Claim, points: int | None, steps: int | Non
         def at(size: int) -> Array:
             return _held(dynamics, claim, plan, plan.stepper(size, finer), finer)
 
-        paid = claim.paid(spots)
+        paid = varying_as(claim.paid(spots), dynamics, claim)
         held = at(points) if points else _first_sufficient(at, plan, like=paid)
         return _after_today(claim, spots, jnp.where(expired, paid, held))
 
@@ -58,7 +59,7 @@ def per_unit(dynamics: Dynamics, claim: Claim, field: str, points: int | None, s
         jnp.clip(jnp.append(market.knots(), 0.0), 0, maturity) if schedule.continuous else schedule.times()
     )
     times = jnp.append(times, maturity)
-    linear = claim.paid(spots) * jnp.max(market.discount(times) * market.growth(times))
+    linear = claim.paid(spots) * jnp.max(market.discount(times) * jnp.exp(dynamics.carry(times)))
     return Estimate(_after_today(claim, spots, jnp.where(scale > 0, scale * price, linear)), scale * error)
 
 
@@ -87,7 +88,7 @@ def _held(dynamics: Dynamics, claim: Claim, plan: Plan, stepper: Stepper, finer:
     at_maturity = stepper.space(claim.contract.maturity, 0.0)
 
     def solve(paid: Array) -> Array:
-        states, _ = roll_back(stepper, claim.schedule, dynamics.discounting, timeline, paid)
+        states, _ = roll_back(stepper, dynamics, claim.schedule, timeline, paid)
         if timeline.levels == 1:
             return stepper.read(states[0], timeline.remaining)
         limit = jnp.where(plan.steps > 0, extrapolate(states, plan.orders), states[-1])
@@ -106,6 +107,7 @@ def _held(dynamics: Dynamics, claim: Claim, plan: Plan, stepper: Stepper, finer:
         return claim.one_of_strip(fields).paid(at_maturity)
 
     blank = jnp.zeros_like(paid_by({name: column[0] for name, column in strip.items()}))
+    blank = varying_as(blank, dynamics, claim)
     unpaid, density = jax.value_and_grad(lambda paid: solve(paid)[0])(blank)
     at_once = max(_WORKING_SET // blank.size, 1)
     return unpaid + jax.lax.map(lambda fields: (density * paid_by(fields)).sum(), strip, batch_size=at_once)
@@ -124,5 +126,5 @@ def _first_sufficient(solve: Callable[[int], Array], plan: Plan, like: Array) ->
         return solve(plan.sizes[0])
     choice, result = plan.first_sufficient(), jnp.zeros_like(like)
     for index, size in enumerate(plan.sizes):
-        result = only_if(choice == index, functools.partial(lambda size, _: solve(size), size), result)
+        result = where_due(choice == index, functools.partial(lambda size, _: solve(size), size), result)
     return result

@@ -161,7 +161,8 @@ def test_bad_sizes(size, message):
 def test_pairings_without_a_method():
     with pytest.raises(TypeError, match="methods that can: SemiLagrangian"):
         lj.price(lj.MeanReverting(MODEL, 1, 100), lj.American(100, 1), MARKET, METHOD)
-    with pytest.raises(TypeError, match="no method prices American under Heston"):
-        lj.price(lj.Heston(0.04, 1, 0.04, 0.3, -0.5), lj.American(100, 1), MARKET)
+    heston = lj.Heston(0.04, 1, 0.04, 0.3, -0.5)
+    with pytest.raises(TypeError, match=r"no method prices American under .*this model prices: .*European"):
+        lj.price(heston + heston, lj.American(100, 1), MARKET)
     with pytest.raises(TypeError, match="American or Bermudan"):
         lj.exercise_boundary(MODEL, lj.European(100, 1), MARKET)

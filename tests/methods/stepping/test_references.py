@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import levyjax as lj
+from tests.methods.stepping.alike import blended
 from tests.reference import cases, market_of, model_of
 
 STEPPED = [
@@ -13,28 +14,7 @@ STEPPED = [
     if case.get("contract") in ("American", "Bermudan", "Barrier") and "mean_reversion" not in case
     if case["price"] > 0
 ]
-FINE = lj.FourierStepping(points=8192)
-
-
-def blended(model):
-    """The model as Merton + KoBoL + NIG, so that all classes share compiled code."""
-    normal, tempered, inverse = lj.Merton(0, 0, 0, 0), lj.KoBoL(0, 0, 1e4, 1e4, 0.5), lj.NIG(1e4, 0, 0)
-    match model:
-        case lj.BlackScholes(sigma):
-            normal = lj.Merton(sigma, 0, 0, 0)
-        case lj.Merton():
-            normal = model
-        case lj.Kou(sigma, intensity, p_up, up, down):
-            normal = lj.Merton(sigma, 0, 0, 0)
-            tempered = lj.KoBoL(intensity * p_up * up, intensity * (1 - p_up) * down, down, up, -1)
-        case lj.VarianceGamma():
-            lower, upper = model.moment_bounds()
-            tempered = lj.KoBoL(1 / model.nu, 1 / model.nu, -float(lower), float(upper), 0)
-        case lj.CGMY(C, G, M, Y):
-            tempered = lj.KoBoL(C, C, G, M, Y)
-        case lj.NIG():
-            inverse = model
-    return normal + tempered + inverse
+METHOD = lj.FourierStepping()
 
 
 def contract_of(case):
@@ -49,9 +29,7 @@ def contract_of(case):
 def test_reference_price(case):
     plain, gamma = (2e-5, 1e-4) if case["contract"] == "American" else (1e-6, 2e-5)
     tolerance = (gamma if case["model"] == "VarianceGamma" else plain) * case["price"] + 3 * case["error"]
-    # Each count of dates compiles anew, and one size compiles faster than the default's three.
-    method = FINE if case.get("dates") in (10, 12, 52) else None
-    price = lj.price(blended(model_of(case)), contract_of(case), market_of(case), method)
+    price = lj.price(blended(model_of(case)), contract_of(case), market_of(case), METHOD)
     assert price == pytest.approx(case["price"], abs=tolerance, rel=0)
 
 
@@ -66,24 +44,26 @@ def test_more_rights_are_worth_more_and_calls_mirror_puts(seed):
     model, market = blended(lj.CGMY(C, G, M, Y)), lj.Market(100, rate, dividend)
     mirror, mirrored = blended(lj.CGMY(C, M - 1, G + 1, Y)), lj.Market(strike, dividend, rate)
 
-    american = float(lj.price(model, lj.American(strike, maturity), market))
-    bermudan = float(lj.price(model, lj.Bermudan(strike, maturity, dates=10), market, FINE))
+    american = float(lj.price(model, lj.American(strike, maturity), market, METHOD))
+    bermudan = float(lj.price(model, lj.Bermudan(strike, maturity, dates=10), market))
     european = lj.price(model, lj.Barrier(strike, maturity, dates=252, lower=0, upper=np.inf), market)
     assert american >= max(bermudan * (1 - 1e-6), 100 - strike)
     assert bermudan >= european * (1 - 1e-7)
-    assert lj.price(mirror, lj.American(100, maturity, False), mirrored) == pytest.approx(american, rel=2e-5)
+    assert lj.price(mirror, lj.American(100, maturity, False), mirrored, METHOD) == pytest.approx(
+        american, rel=2e-5
+    )
     put = lj.Bermudan(100, maturity, False, dates=10)
-    assert lj.price(mirror, put, mirrored, FINE) == pytest.approx(bermudan, rel=1e-6)
+    assert lj.price(mirror, put, mirrored) == pytest.approx(bermudan, rel=1e-6)
 
 
 def test_limits():
     model, market = blended(lj.NIG(15, -5, 0.5)), lj.Market(100, 0.05, 0.02)
-    assert lj.price(model, lj.American(110, 0, call=False), market) == pytest.approx(10, abs=1e-12)
-    assert lj.price(model, lj.American(0, 1), market) == 100
-    assert lj.price(model, lj.American(0, 1, call=False), market) == 0
-    assert lj.price(model, lj.Bermudan(0, 1, dates=10), market, FINE) == pytest.approx(100 * np.exp(-0.002))
+    assert lj.price(model, lj.American(110, 0, call=False), market, METHOD) == pytest.approx(10, abs=1e-12)
+    assert lj.price(model, lj.American(0, 1), market, METHOD) == 100
+    assert lj.price(model, lj.American(0, 1, call=False), market, METHOD) == 0
+    assert lj.price(model, lj.Bermudan(0, 1, dates=10), market) == pytest.approx(100 * np.exp(-0.002))
     assert lj.price(model, lj.Barrier(90, 0, dates=252, lower=80, upper=120), market) == 10
     assert lj.price(model, lj.Barrier(90, 1, dates=252, lower=100, upper=120, rebate=2), market) == 2
     still = blended(lj.BlackScholes(0))
     forward = 100 * np.exp(-0.02) - 90 * np.exp(-0.05)
-    assert lj.price(still, lj.Bermudan(90, 1, dates=10), market, FINE) == pytest.approx(forward, rel=1e-9)
+    assert lj.price(still, lj.Bermudan(90, 1, dates=10), market) == pytest.approx(forward, rel=1e-9)

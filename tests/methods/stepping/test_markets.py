@@ -1,0 +1,125 @@
+"""Curves, cash dividends and models that change with time."""
+
+import jax
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.stats import norm
+
+import levyjax as lj
+from tests.methods.stepping.alike import blended, filled
+from tests.reference import cases, problem_of
+
+# Each count of dates compiles anew, so a few of them stand for all.
+CASES = [
+    case
+    for name in ("markets", "papers", "reports")
+    for case in cases(name)
+    if name == "markets" or "cash" in case or isinstance(case["rate"], dict)
+    if case["terms"].get("dates") in (None, 6, 24)
+]
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda c: f"{c['model']}-{c['contract']}")
+def test_reference_price(case):
+    plain, gamma = (2e-5, 1e-4) if case["contract"] == "American" else (1e-6, 2e-5)
+    tolerance = (gamma if case["model"] == "VarianceGamma" else plain) * case["price"] + 3 * case["error"]
+    model, contract, market = problem_of(case)
+    price = lj.price(blended(model), contract, filled(market))
+    assert price == pytest.approx(case["price"], abs=tolerance, rel=0)
+
+
+def black(spot, strike, maturity, sigma, rate):
+    total, present = sigma * maturity**0.5, strike * np.exp(-rate * maturity)
+    d = np.log(spot / present) / total + total / 2
+    return spot * norm.cdf(d) - present * norm.cdf(d - total)
+
+
+@pytest.mark.parametrize(
+    ("sigma", "maturity", "ex_date", "amount"),
+    [(0.1, 0.02, 0.01, 1), (0.8, 3, 1, 60), (0.3, 1, 0.999, 5), (0.3, 1, 1e-4, 5), (0.2, 1, 0.5, 0)],
+)
+def test_one_dividend_against_quadrature(sigma, maturity, ex_date, amount):
+    def after_drop(z):
+        spot = 100 * np.exp((0.05 - sigma**2 / 2) * ex_date + sigma * ex_date**0.5 * z) - amount
+        return norm.pdf(z) * black(spot, 98, maturity - ex_date, sigma, 0.05) if spot > 0 else 0
+
+    value = np.exp(-0.05 * ex_date) * quad(after_drop, -10, 12, epsabs=1e-11, limit=500)[0]
+    market = filled(lj.Market(100, 0.05, cash=lj.Dividends([ex_date], [amount])))
+    price = lj.price(blended(lj.BlackScholes(sigma)), lj.European(98, maturity), market)
+    assert price == pytest.approx(value, rel=1e-6)
+
+
+def test_ex_dates_count_after_today_and_up_to_maturity():
+    def call(ex_date, sigma=0.2):
+        market = filled(lj.Market(100, 0.05, cash=lj.Dividends([ex_date], [4])))
+        return lj.price(blended(lj.BlackScholes(sigma)), lj.European(90, 1), market)
+
+    for ignored in (-0.1, 0, 1.0001):
+        assert call(ignored) == pytest.approx(black(100, 90, 1, 0.2, 0.05), rel=1e-8)
+    assert call(1) == pytest.approx(black(100, 94, 1, 0.2, 0.05), rel=1e-8)
+    assert call(0.5, sigma=0) == pytest.approx(100 - 4 * np.exp(-0.025) - 90 * np.exp(-0.05), rel=1e-8)
+
+
+def test_a_date_on_an_ex_date_sees_the_price_after_the_drop():
+    def price(ex_date):
+        market = filled(lj.Market(100, 0.05, cash=lj.Dividends([ex_date], [8])))
+        return lj.price(blended(lj.BlackScholes(0.2)), lj.Barrier(90, 0.7, dates=6, lower=90), market)
+
+    on_date = price(0.35)
+    assert on_date == pytest.approx(price(0.35 - 1e-9), rel=1e-7)
+    assert on_date < price(0.35 + 1e-9) - 0.01
+
+
+def shifted(spot=0, time=0, rates=0, amounts=0, sigma=0, *, contract, escrowed):
+    curve = lj.Curve(np.array([0.25, 0.6, 1]) + time, np.array([0.06, 0.04, 0.05]) + rates)
+    cash = lj.Dividends(np.array([0.25, 0.8]) + time, np.array([2, 1.5]) + amounts, escrowed)
+    return lj.BlackScholes(0.25 + sigma), contract(1 + time), lj.Market(100 + spot, curve, 0.01, cash)
+
+
+@pytest.mark.parametrize(
+    ("contract", "escrowed"),
+    [
+        (lambda t: lj.American(103, t, call=False), False),
+        (lambda t: lj.Barrier(98, t, dates=t - np.array([0.75, 0.4, 0]), lower=88, upper=130), True),
+    ],
+    ids=["american", "barrier"],
+)
+def test_greeks_and_the_risk_to_each_knot_and_dividend_agree_with_differences(contract, escrowed):
+    method = lj.FourierStepping(points=1024)
+
+    def price(**shifts):
+        return lj.price(*shifted(**shifts, contract=contract, escrowed=escrowed), method)
+
+    def slope(name, bump):
+        return (price(**{name: bump}) - price(**{name: -bump})) / (2 * np.max(bump))
+
+    model, option, market = shifted(contract=contract, escrowed=escrowed)
+    greeks = lj.greeks(model, option, market, method)
+    assert greeks.delta == pytest.approx(slope("spot", 0.01), rel=1e-6)
+    assert greeks.gamma == pytest.approx((price(spot=0.1) - 2 * price() + price(spot=-0.1)) / 0.01, rel=1e-3)
+    assert greeks.theta == pytest.approx(-slope("time", 1e-4), rel=1e-3)
+    assert greeks.rho == pytest.approx(slope("rates", 1e-4), rel=1e-4)
+    assert greeks.model.sigma == pytest.approx(slope("sigma", 1e-4), rel=1e-4)
+    risk = jax.grad(lambda market: lj.price(model, option, market, method))(market)
+    np.testing.assert_allclose(risk.rate.rates, [slope("rates", b) for b in 1e-4 * np.eye(3)], rtol=1e-3)
+    np.testing.assert_allclose(risk.cash.amounts, [slope("amounts", b) for b in 1e-2 * np.eye(2)], rtol=1e-4)
+
+
+def test_an_overridden_forward_is_followed():
+    class Borrowed(lj.BlackScholes):
+        def forward(self, market, t):
+            return market.forward(t) * jax.numpy.exp(-0.06 * t)
+
+    option = lj.Bermudan(95, 1, dates=4)
+    price = lj.price(Borrowed(0.2), option, lj.Market(100, 0.03))
+    assert price == pytest.approx(
+        lj.price(lj.BlackScholes(0.2), option, lj.Market(100, 0.03, 0.06)), rel=1e-8
+    )
+    with pytest.raises(ValueError, match="own forward must be proportional to the spot"):
+        lj.price(Borrowed(0.2), option, lj.Market(100, 0.03, cash=lj.Dividends([0.5], [1])))
+
+
+def test_sato_without_increments_is_refused():
+    with pytest.raises(ValueError, match="self-decomposable"):
+        lj.price(lj.Sato(lj.Merton(0.2, 1, -0.1, 0.1), 0.5), lj.American(100, 1), lj.Market(100))
