@@ -5,7 +5,7 @@ from typing import Any, final
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from levyjax.black.european import terms_of
 from levyjax.black.limits import american_range, european_range
@@ -17,6 +17,11 @@ from levyjax.market import Market
 from levyjax.models.diffusions import BlackScholes
 from levyjax.precision import epsilon
 from levyjax.pricing import choose_method
+
+# Below this vol·√T a grid cannot resolve the law, and the price is its limit to 4e-7 of the spot.
+_LEAST_TOTAL_VOL = 1e-6
+# A price whose estimated error is above this share of itself plus the spot is no answer.
+_MOST_ERROR = 1e-3
 
 
 @final
@@ -43,8 +48,15 @@ def _one_by_one(function: Callable[..., Array], number: Array, contract: Any, ma
 
 
 def _price(vol: Array, terms: tuple[Any, Market]) -> Array:
-    model, (contract, market) = BlackScholes(vol), terms
-    return choose_method(model, contract, None, market).estimate(model, contract, market).price
+    (contract, market), black, limits = terms, terms_of(*terms), _range(*terms)
+    still = vol * black.root_time < _LEAST_TOTAL_VOL
+    model = BlackScholes(jnp.where(still, 1.0, vol))
+    price, error = choose_method(model, contract, None, market).estimate(model, contract, market)
+    price = jnp.where(error > _MOST_ERROR * (jnp.abs(price) + market.spot), jnp.nan, price)
+    price = jnp.where(still, limits.floor, price + lax.stop_gradient(jnp.maximum(limits.floor - price, 0)))
+    if isinstance(contract, American):
+        return price
+    return jnp.where(market.cash_left(contract.maturity) > 0, price, black.price(vol))
 
 
 def _range(contract: Any, market: Market) -> Range:

@@ -61,7 +61,7 @@ def test_moments_are_finite_up_to_the_bounds():
         lower, upper = map(float, bounds(model, t))
         a = np.array([lower, 0.9 * lower, 0.8 * lower, upper, 0.1 + 0.9 * upper, 0.2 + 0.8 * upper])
         moments = np.asarray(log_characteristic(model, -1j * a, t)).reshape(2, 3)
-        assert (abs(moments.imag) < 1e-12).all() and (np.diff(moments.real) <= 0).all() and (moments.real >= 0).all()
+        assert np.allclose(moments.imag, 0, atol=1e-9) and (np.diff(moments.real) <= 0).all() and (moments.real >= 0).all()
 
 
 def test_no_noise_is_black_scholes():

@@ -78,9 +78,9 @@ class BoundaryIteration(Method):
         return by_pieces(piece, as_puts(contract, market), model.volatility(), self.two_sided)
 
     def boundary(self, model: Any, contract: American, market: Market) -> tuple[Array, Array]:
-        """For one option: times from today, and the log spots to fall below and rise above, or NaN."""
+        """For one option: times from today, and the spots to fall below and to rise above, or NaN."""
         elapsed = np.arange(_REPORTED_TIMES) / _REPORTED_TIMES
         put = as_puts(contract, market).put(model.volatility())
         as_put = levels(put, 1 - elapsed, self.nodes, 1 if self.two_sided is False else 2)
-        places = jnp.log(contract.strike) + jnp.where(contract.call, -as_put[:, ::-1], as_put)
-        return contract.maturity * elapsed, places[..., None]
+        spots = contract.strike * jnp.exp(jnp.where(contract.call, -as_put[:, ::-1], as_put))
+        return contract.maturity * elapsed, spots[..., None]
