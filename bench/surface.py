@@ -165,9 +165,8 @@ def report(model):
     header = ["Engine", "Median error", "Worst error", "ms", "Speed / fastest peer's"]
     table(repr(model), [*header, f"The same, among those within {MATCHED:g}", "First call, s"], rows)
     extra = timings["levyjax, on curves"].warm / timings["levyjax"].warm - 1
-    print(
-        f"\nCurves add {extra:.0%}. The exact values on two contours agree to {np.abs(again / exact - 1).max():.0e}."
-    )
+    print(f"\nCurves add {extra:.0%}.", end=" ")
+    print(f"The exact values on two contours agree to {np.abs(again / exact - 1).max():.0e}.")
 
 
 def first_answers():

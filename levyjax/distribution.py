@@ -1,9 +1,12 @@
 """The density and distribution function of a model's X_t, by the inversion that prices options."""
 
+import functools
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax.books.padding import in_padded_book
 from levyjax.checks import FINITE, POSITIVE, Rule, all_hold, common_shape, enforce
 from levyjax.methods.sinh.inversion import Plan, invert
 from levyjax.methods.sinh.law import Law
@@ -23,7 +26,7 @@ def density(model: FourierModel, x: Real, t: Real = 1.0) -> Array:
     >>> print(f"{lj.density(lj.BlackScholes(1.0), 0.0):.12f}")
     0.398942280401
     """
-    return _density(model, *_checked(model, x, t))
+    return in_padded_book(functools.partial(_density, model), *_checked(model, x, t))
 
 
 def cdf(model: FourierModel, x: Real, t: Real = 1.0) -> Array:
@@ -32,7 +35,7 @@ def cdf(model: FourierModel, x: Real, t: Real = 1.0) -> Array:
     >>> print(f"{lj.cdf(lj.BlackScholes(1.0), -10.0):.8e}")
     7.61985302e-24
     """
-    return _cdf(model, *_checked(model, x, t))
+    return in_padded_book(functools.partial(_cdf, model), *_checked(model, x, t))
 
 
 def _rules(model: FourierModel, x: Real, t: Real) -> list[Rule]:

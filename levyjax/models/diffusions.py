@@ -8,7 +8,7 @@ from jax import Array
 
 from levyjax.checks import FINITE, NON_NEGATIVE, POSITIVE, PROBABILITY, Interval, Rule
 from levyjax.models.capabilities import Brownian
-from levyjax.models.hints import SIMPLE
+from levyjax.models.hints import has_light_tails, simple
 from levyjax.models.levy import LevyModel
 from levyjax.models.normal_jumps import OwnNormalJumps, normal_jump_hints
 from levyjax.numerics.elementary import expm1, reciprocal
@@ -19,7 +19,7 @@ class BlackScholes(LevyModel, Brownian):
     """Brownian motion with volatility `sigma`: ψ(u) = −sigma²u²/2."""
 
     sigma: Real = real()
-    contour_hints = SIMPLE
+    contour_hints = simple()
 
     def exponent(self, u: Array) -> Array:
         return -0.5 * self.sigma**2 * u * u
@@ -94,7 +94,7 @@ class Kou(LevyModel):
     p_up: Real = real()
     eta_up: Real = real()
     eta_down: Real = real()
-    contour_hints = SIMPLE
+    contour_hints = simple(lambda kou: kou.sigma > 0.02 and has_light_tails(*kou.moment_bounds()))
 
     def exponent(self, u: Array) -> Array:
         iu = 1j * u

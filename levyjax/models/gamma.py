@@ -7,7 +7,7 @@ from jax import Array
 
 from levyjax.checks import FINITE, NON_NEGATIVE, POSITIVE, Interval
 from levyjax.models.capabilities import HasCuts
-from levyjax.models.hints import SIMPLE
+from levyjax.models.hints import simple
 from levyjax.models.levy import LevyModel
 from levyjax.numerics.elementary import log1p
 from levyjax.pytrees import Real, real
@@ -22,7 +22,10 @@ class VarianceGamma(LevyModel, HasCuts):
     sigma: Real = real()
     nu: Real = real()
     theta: Real = real()
-    contour_hints = SIMPLE
+    # The moments of orders −1 and 2 are finite.
+    contour_hints = simple(
+        lambda vg: vg.nu * max(vg.sigma**2 / 2 - vg.theta, 2 * (vg.sigma**2 + vg.theta)) < 1
+    )
 
     def exponent(self, u: Array) -> Array:
         # The quadratic is negative only on the imaginary axis, so one principal logarithm will do.
@@ -61,7 +64,7 @@ class BilateralGamma(LevyModel, HasCuts):
     c_down: Real = real()
     G: Real = real()
     M: Real = real()
-    contour_hints = SIMPLE
+    contour_hints = simple(reliable=lambda model: False)
 
     def exponent(self, u: Array) -> Array:
         return -self.c_up * log1p(u * (-1j / self.M)) - self.c_down * log1p(u * (1j / self.G))

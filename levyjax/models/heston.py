@@ -15,7 +15,7 @@ from levyjax.models.capabilities import (
     StochasticVariance,
 )
 from levyjax.models.diffusions import Merton
-from levyjax.models.hints import SIMPLE
+from levyjax.models.hints import simple
 from levyjax.models.normal_jumps import OwnNormalJumps, normal_jump_hints
 from levyjax.models.square_root import (
     Wait,
@@ -92,7 +92,8 @@ class Heston(_HestonFamily, StochasticVariance):
     26.7747587440
     """
 
-    contour_hints = SIMPLE
+    # Beyond these the integrand barely decays, or moments just above the first explode.
+    contour_hints = simple(lambda model: abs(model.rho) < 0.99 and model.rho * model.xi <= model.kappa)
 
     def variance(self) -> SquareRoot:
         return self.factor()

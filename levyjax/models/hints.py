@@ -28,8 +28,8 @@ class Hints:
     """How many times the nodes of a simple model its integrals need, at least."""
     analytic: bool = False
     """A Lévy exponent is analytic off the imaginary axis, if its parts' are. Otherwise it is tested."""
-    reliable: bool = False
-    """The default contours have reached their aim all over its domain, so a direct call need not check."""
+    reliable: Callable[[Any], Any] = lambda model: False
+    """Whether the model lies where random trials have found no poor price, so that none is looked for."""
     mixes_drifts: bool = False
     """The law is a mixture of parts that drift apart, each with its own spike in the density."""
     clocked: bool = False
@@ -44,11 +44,18 @@ class Hints:
     def lapsed(self) -> "Hints":
         """What is left for a subclass that changes the law: the warnings, and none of the promises."""
         return dataclasses.replace(
-            self, difficulty=max(self.difficulty, 2), analytic=False, reliable=False, envelope=None
+            self, difficulty=max(self.difficulty, 2), analytic=False, reliable=Hints.reliable, envelope=None
         )
 
 
-SIMPLE = Hints(difficulty=1, analytic=True, reliable=True)
+def simple(reliable: Callable[[Any], Any] = lambda model: True) -> Hints:
+    """The hints of most models."""
+    return Hints(difficulty=1, analytic=True, reliable=reliable)
+
+
+def has_light_tails(lower: Real, upper: Real) -> bool:
+    """Whether these moment bounds leave room for contours, and keep the drift correction modest."""
+    return lower < -1 and upper > 2
 
 
 class ContourHints:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval
-from levyjax.models.hints import SIMPLE
+from levyjax.models.hints import simple
 from levyjax.models.levy import LevyModel
 from levyjax.numerics.elementary import expm1, log1p
 from levyjax.pytrees import Real, real
@@ -22,7 +22,7 @@ class Meixner(LevyModel):
     alpha: Real = real()
     beta: Real = real()
     delta: Real = real()
-    contour_hints = SIMPLE
+    contour_hints = simple()
 
     def exponent(self, u: Array) -> Array:
         # With the growing half of cosh taken out, nothing overflows and the logarithm never wraps.

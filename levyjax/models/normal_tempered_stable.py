@@ -8,7 +8,7 @@ from jax import Array
 
 from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval
 from levyjax.models.capabilities import HasCuts
-from levyjax.models.hints import SIMPLE
+from levyjax.models.hints import simple
 from levyjax.models.levy import LevyModel
 from levyjax.numerics.elementary import expm1, log1p, reciprocal, sqrt
 from levyjax.pytrees import Real, real
@@ -18,7 +18,7 @@ class _NormalMixture(LevyModel, HasCuts):
     alpha: eqx.AbstractVar[Real]
     beta: eqx.AbstractVar[Real]
     delta: eqx.AbstractVar[Real]
-    contour_hints = SIMPLE
+    contour_hints = simple()
 
     def moment_bounds(self) -> tuple[Real, Real]:
         return -self.alpha - self.beta, self.alpha - self.beta

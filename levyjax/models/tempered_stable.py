@@ -12,7 +12,7 @@ from jax.scipy.special import gammaln
 
 from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval, Rule
 from levyjax.models.capabilities import HasCuts
-from levyjax.models.hints import SIMPLE
+from levyjax.models.hints import has_light_tails, simple
 from levyjax.models.levy import LevyModel
 from levyjax.numerics.elementary import box_cox, exp, exprel, log1p
 from levyjax.numerics.fusion import stored
@@ -26,7 +26,7 @@ class _TemperedStable(LevyModel, HasCuts):
     G: eqx.AbstractVar[Real]
     M: eqx.AbstractVar[Real]
     Y: eqx.AbstractVar[Real]
-    contour_hints = SIMPLE
+    contour_hints = simple(lambda model: model.Y > 0.1 and has_light_tails(*model.moment_bounds()))
 
     def _activities(self) -> tuple[Real, Real]:
         """c_up and c_down."""

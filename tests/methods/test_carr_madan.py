@@ -24,7 +24,8 @@ def test_reference_cases_are_accurate_and_no_error_is_understated():
 
 
 def test_moment_bounds_that_depend_on_maturity():
-    batch = cases("published", model="Heston")
+    # The transform's error is absolute, so a smaller price would pass at zero.
+    batch = [case for case in cases("published", model="Heston") if case["price"] > 1e-5 * case["spot"]]
     price, error = priced_with_error(batch, lj.CarrMadan())
     miss = np.abs(price - column(batch, "price")) - 3 * column(batch, "error")
     assert (miss <= error).all()

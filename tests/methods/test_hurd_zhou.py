@@ -73,7 +73,9 @@ def test_limits(sigma, maturity):
 def test_a_transform_that_never_decays_has_an_error_that_says_so():
     # The assets move as one, so the spread is a single lognormal asset worth 4.
     strikes = np.arange(7.0)
-    price, error = strip(lj.FactorModel.black_scholes(0.3, 0.3, 1.0), strikes, 1.0, 96)
+    model, markets = lj.FactorModel.black_scholes(0.3, 0.3, 1.0), (lj.Market(100), lj.Market(96))
+    # Under jit nothing is refined.
+    price, error = jax.jit(lj.price_with_error)(model, lj.Spread(strikes, 1.0, BOTH), markets)
     miss = np.abs(price - lj.black_price(0.3, lj.European(strikes, 1.0, BOTH), lj.Market(4)))
     assert (miss <= error).all()
     assert miss[0, 0] < 1e-12 < 1e-5 < miss[0, 1]
@@ -125,3 +127,10 @@ def test_reverse_mode_under_vmap_in_32_bits():
     assert price.dtype == np.float32
     np.testing.assert_allclose([price[0], slope[0]], [middle, (high - low) / 2e-4], atol=1e-3)
     assert np.isnan(price[1])
+
+
+def test_a_one_day_spread_is_refined():
+    model, t = lj.FactorModel.black_scholes(0.1, 0.15, 0.98), 1 / 365
+    price = lj.price(model, lj.Spread(10, t), (lj.Market(109.998, 0.05, 0.05), lj.Market(100, 0.05, 0.05)))
+    exact = np.exp(-0.05 * t) * conditional_black(0.1, 0.15, 0.98, 100, 10, t, spot1=109.998)
+    assert price == pytest.approx(exact, abs=1e-9)

@@ -56,7 +56,7 @@ def test_what_methods_read_follows_each_override(base, parameters, member):
     np.testing.assert_allclose(model.log_return_characteristic(POINTS, 1.0), exact, rtol=1e-12)
     for capability in (HasCuts, HasNormalJumps, capabilities.HasVarianceFactor, capabilities.HasParts):
         assert not offers(model, capability)
-    assert type(model.envelope()) is type(model) and not model.contour_hints.reliable
+    assert type(model.envelope()) is type(model) and not model.contour_hints.reliable(model)
     if base is lj.CGMY:
         correction = 1j * POINTS * model.reduced_exponent(np.array(-1j)).real
         np.testing.assert_allclose(model.reduced_exponent(POINTS) - correction, exact, rtol=1e-12)

@@ -6,21 +6,31 @@ import pytest
 from scipy.integrate import quad, solve_ivp
 
 import levyjax as lj
+from levyjax.checks import enforce
 from levyjax.models.additive import AdditiveModel
 from levyjax.models.capabilities import HasForwardLaw, HasVarianceFactor, offers
+from tests import independent
 
-MARKET = lj.Market(100, 0.03)
-OPTIONS = lj.European(np.linspace(60, 150, 12), np.array([[0.02], [0.5], [4.0]]))
 POINTS = np.array([0.3, 4 - 1.5j, 25 + 8j, 60 - 30j])
 HESTON, KOU = lj.Heston(0.04, 1.5, 0.05, 0.9, -0.7), lj.Kou(0, 1, 0.3, 20, 8)
 CLOCKED = lj.TimeChanged(lj.NIG(15, -5, 0.5), lj.CIRClock(1.2, 0.6, 1.5))
 SHOT = lj.TimeChanged(lj.NIG(15, -5, 0.5), lj.GammaOUClock(0.8, 1.5, 2.0))
 
 
-def test_two_variances_of_one_shape_add_up():
-    halves = lj.Heston(0.01, 1.5, 0.03, 0.9, -0.7) + lj.Heston(0.03, 1.5, 0.02, 0.9, -0.7)
-    exact = lj.price(HESTON, OPTIONS, MARKET)
-    np.testing.assert_allclose(lj.price(halves, OPTIONS, MARKET), exact, rtol=1e-9, atol=1e-13)
+def test_a_flat_list_under_a_sum():
+    def cumulant(s, t):
+        first, second = (
+            independent.heston(0.04, 1.5, 0.05, 0.9, -0.7),
+            independent.heston(0.01, 6, 0.02, 0.5, 0.2),
+        )
+        return first(s, t) + second(s, t) + independent.cgmy(0.2, 5, 10, 0.5)(s, t)
+
+    maturities, strikes = np.array([0.02, 0.5, 0.1, 4.0]), np.linspace(60, 150, 100)
+    exact = np.ravel([independent.exact_calls(cumulant, 100, strikes, t) for t in maturities])
+    order = np.random.default_rng(0).permutation(400)
+    options = lj.European(np.tile(strikes, 4)[order], np.repeat(maturities, 100)[order])
+    model = HESTON + lj.Heston(0.01, 6, 0.02, 0.5, 0.2) + lj.CGMY(0.2, 5, 10, 0.5)
+    np.testing.assert_allclose(lj.price(model, options, lj.Market(100)), exact[order], rtol=1e-9, atol=1e-13)
 
 
 def test_sums_keep_what_both_parts_have():
@@ -35,7 +45,7 @@ def test_sums_keep_what_both_parts_have():
 
 def test_bad_sums():
     with pytest.raises(ValueError, match="eta_up must be finite and > 1 for the forward to be finite"):
-        lj.price(HESTON + lj.Kou(0, 1, 0.3, 0.9, 8), lj.European(100, 1), MARKET)
+        enforce((HESTON + lj.Kou(0, 1, 0.3, 0.9, 8)).pricing_rules())
     with pytest.raises(TypeError, match="unsupported operand"):
         HESTON + 0.2
 

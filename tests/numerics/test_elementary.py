@@ -57,3 +57,20 @@ def test_chunks_change_nothing_but_the_size_of_the_pieces(shape):
     result = in_chunks(lambda a, b: sizes.append(a.size) or a * b, 20, jnp.asarray(a), jnp.asarray(b))
     np.testing.assert_array_equal(result, a * b)
     assert max(sizes) <= 20
+
+
+def test_a_gpu_gets_its_own_functions():
+    traced = jax.jit(lambda z: elementary.log1p(elementary.expm1(z))).trace(POINTS)
+    cpu, gpu = (traced.lower(lowering_platforms=(name,)).as_text() for name in ("cpu", "cuda"))
+    for operation in ("sine", "exponential", "atan2", "log_plus_one"):
+        assert f"stablehlo.{operation}" in gpu and f"stablehlo.{operation}" not in cpu
+
+
+def test_the_functions_for_a_gpu_agree(monkeypatch):
+    def both(z):
+        return elementary.expm1(z), elementary.exp(z), elementary.log1p(z), elementary.log(z)
+
+    on_cpu = jax.jit(both)(POINTS)
+    monkeypatch.setattr(jax.lax, "platform_dependent", lambda *args, cpu, default: default(*args))
+    # Another shape makes every function trace afresh.
+    np.testing.assert_allclose(np.squeeze(jax.jit(both)(POINTS[None])), on_cpu, rtol=5e-15)

@@ -16,6 +16,9 @@ from levyjax.numerics.sharding import varying_as
 from levyjax.precision import epsilon
 
 TILE = 32
+# A tile is left out if its terms are under this share of the tolerance, as it has a thousand of them. On a
+# lattice larger than usual, far more tiles lie at the rim, where the payoff's terms fall by this power.
+_SMALLEST_TERM, _USUAL_SIZE, _DECAY = 1e-3, 2048, 2.5
 _DIAGONALS = np.add.outer(np.arange(TILE), np.arange(TILE))
 
 
@@ -57,7 +60,7 @@ def over_plane(legs: Legs, lattice: Lattice, x: Array, k: Array, size: int) -> S
     """
     count = size // TILE
     margin = jnp.minimum(jnp.ceil((3 - np.log(aliasing_tolerance())) / np.pi / lattice.step), size // 4)
-    floor = 1e-3 * aliasing_tolerance()
+    floor = _SMALLEST_TERM * aliasing_tolerance() * min(1, _USUAL_SIZE / size) ** _DECAY
     nothing = varying_as(jnp.zeros(legs.t.shape, bool), legs, x, k)
 
     def nodes(real_part: Array, first: Array, length: int = TILE) -> Array:

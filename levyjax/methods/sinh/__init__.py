@@ -74,7 +74,11 @@ class Sinh(Method):
         return _HONOURED
 
     def trusted(self, model: Any, contract: Any) -> bool:
-        return model.contour_hints.reliable and self.nodes is None and isinstance(contract, European)
+        return (
+            isinstance(contract, European)
+            and self.nodes is None
+            and bool(model.contour_hints.reliable(model))
+        )
 
     def settled(self, model: Any, contract: Any, market: Any) -> Self:
         found: dict[str, Any] = {}

@@ -155,3 +155,9 @@ def test_strikes_between_the_drifts_of_a_mixture(strikes):
     price, error = lj.price_with_error(mixture, options, MARKET)
     missed = np.abs(price - 0.3 * first - 0.7 * second)
     assert np.mean(missed < 1e-9 * price) > 0.85 and (missed < 10 * error).all()
+
+
+def test_a_price_with_no_digits_is_nan():
+    lattice = lj.Sato(lj.Merton(0.01, 10, -0.2, 0), hurst=0.5)
+    price = jax.jit(lj.price)(lattice, lj.European(np.linspace(60, 140, 41), 1), lj.Market(100, 0.03))
+    assert np.isnan(price[22]) and not (price > 99).any()

@@ -56,5 +56,8 @@ def test_among_other_options_with_an_honest_error(name, layout):
 
 def test_published_values_and_edges():
     for case in cases("published", contract="European") + cases("edges", contract="European"):
-        tolerance = 1e-9 * case["price"] + 3 * case["error"]
+        # A source's one bound for a whole table says nothing of a price far below it, whose digits all count.
+        tiny = 0 < case["price"] < 1e-6
+        tolerance = 1e-9 * case["price"] + (0 if tiny else 3 * case["error"])
+        assert tolerance < case["price"] / 10 or case["price"] == 0
         assert abs(lj.price(*problem_of(case)) - case["price"]) <= tolerance, case
