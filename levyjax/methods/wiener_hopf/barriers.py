@@ -8,8 +8,7 @@ from levyjax.contracts.barrier import Barrier
 from levyjax.contracts.european import European
 from levyjax.contracts.touch import Touch
 from levyjax.market import Market
-from levyjax.methods.base import Estimate
-from levyjax.methods.sinh import Sinh
+from levyjax.methods.base import Estimate, Method
 from levyjax.methods.wiener_hopf.bromwich import EXACT, not_below, rounding
 from levyjax.methods.wiener_hopf.clearance import SIDES
 from levyjax.methods.wiener_hopf.passage import Knocked, Levels, knocked
@@ -66,7 +65,7 @@ def beside_european(
 
 
 def with_european(
-    rest: Estimate, model: AdditiveModel, contract: Barrier | Touch, market: Market
+    rest: Estimate, model: AdditiveModel, contract: Barrier | Touch, market: Market, method: Method
 ) -> Estimate:
     """The whole price. The European option is far easier at one maturity than as a transform in time."""
     discount = market.discount(contract.maturity)
@@ -74,7 +73,7 @@ def with_european(
     if isinstance(contract, Touch):
         return Estimate(not_below(rest.price, 0), rest.error + rounding() * most)
     plain = European(contract.strike, contract.maturity, contract.call)
-    european = Sinh().estimate(model, plain, market)
+    european = method.estimate(model, plain, market)
     above, below = _strike_beyond(contract)
     needed = (above | below | contract.knocked(market.spot)) == (contract.knock == "in")
     price = not_below(

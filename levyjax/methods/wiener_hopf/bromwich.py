@@ -18,13 +18,13 @@ from levyjax.precision import epsilon
 # The line lies at Re q = damping/T. A run is off by exp(−2·damping) and magnifies rounding by exp(damping);
 # this share of −log(epsilon), 11 in 64 bits, about balances the two.
 _DAMPING = 0.305
-# Term k of n is weighted by the chance of fewer than _HEADS heads in _TOSSES tosses that each have chance
-# k/n. This taper beat Kaiser's and the error function on transforms with a kink at any other time.
-_TOSSES, _HEADS = 35, 20
+# Term k of n is weighted by the chance of fewer than 20 heads in 35 tosses that each have chance k/n.
+# This taper beat Kaiser's and the error function on transforms with a kink at any other time.
+_TAPER = 20, 35
 # A taper that falls off sooner. What it changes measures what the last terms still carry.
-_FEWER_HEADS = 17
-# At a kink right at maturity, the change is about a tenth of the error.
-_TAPER_MARGIN = 16
+_SOONER = 19, 38
+# At a step right at maturity, the worst case, the change is a twelfth of the error.
+_TAPER_MARGIN = 20
 # Times a value that needs no inversion, this gives the two rows of a result: the value, and a check of zero.
 EXACT = np.array([[1.0], [0.0]])
 
@@ -51,15 +51,15 @@ def extent(length: Array, rate: Array, growth: Array, terms: int) -> Array:
 def line(top: Array, length: Array, rate: Array, terms: int, run: Array) -> Line:
     """The points up to `top` of run 0 or 1. They stay fixed when `length` is differentiated."""
     heights = (np.arange(terms) + np.array([[0.0], [0.5]])) / terms
-    taper, sooner = _taper(heights, _HEADS), _taper(heights, _FEWER_HEADS)
+    taper, sooner = _taper(heights, *_TAPER), _taper(heights, *_SOONER)
     tapers = np.stack([taper, taper - sooner], 1) * np.where(heights == 0, 0.5, 1)[:, None]
     points = top.real + 1j * top.imag * jnp.asarray(heights)[run]
     step = top.imag / (math.pi * terms)
     return Line(points, jnp.asarray(tapers)[run] * step * jnp.exp((points - rate) * length))
 
 
-def _taper(chance: np.ndarray, heads: int) -> np.ndarray:
-    ways = [math.comb(_TOSSES, k) * chance**k * (1 - chance) ** (_TOSSES - k) for k in range(heads)]
+def _taper(chance: np.ndarray, heads: int, tosses: int) -> np.ndarray:
+    ways = [math.comb(tosses, k) * chance**k * (1 - chance) ** (tosses - k) for k in range(heads)]
     return np.sum(ways, 0)
 
 

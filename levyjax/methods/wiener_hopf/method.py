@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Collection, Iterable, Iterator
-from typing import Any, ClassVar, final
+from typing import Any, ClassVar, Self, final
 
 import equinox as eqx
 import jax
@@ -12,11 +12,13 @@ from jax import Array
 
 from levyjax.checks import Rule
 from levyjax.contracts.barrier import Barrier
+from levyjax.contracts.european import European
 from levyjax.contracts.lookback import OnExtreme
 from levyjax.contracts.touch import Touch
 from levyjax.market import Feature, Market
 from levyjax.methods.base import Estimate, Method
 from levyjax.methods.book import by_solve
+from levyjax.methods.sinh import Sinh
 from levyjax.methods.wiener_hopf.barriers import beside_european, with_european
 from levyjax.methods.wiener_hopf.bromwich import rounding
 from levyjax.methods.wiener_hopf.lookbacks import lookbacks
@@ -34,6 +36,8 @@ _TERMS, _RELATIVE_AIM, _MOST_NODES = (48, 128, 320), 1e-6, 2048
 _BASE_NODES, _NODES_PER_TERM = 72, 4.5
 # How many times as many nodes a model gets whose exponent may limit the bending too.
 _IF_DIFFICULT = 4 / 3
+# The European option inside a barrier option may be what was poor, so it is refined along with the rest.
+_FINE_EUROPEAN_NODES = 2048
 
 
 @final
@@ -46,7 +50,7 @@ class WienerHopf(Method):
     and Levendorskii, Non-Gaussian Merton-Black-Scholes Theory, 2002). It is tested against Black-Scholes
     closed forms, independent transforms, and the limit of many dates.
 
-    It takes any Lévy model. Barriers and touches may also have curves and `Piecewise`.
+    It takes any Lévy model or `Piecewise`, on flat rates or curves.
 
     Args:
         nodes: Nodes on each of the two contours. By default the model decides: mostly 288 or 384.
@@ -60,6 +64,7 @@ class WienerHopf(Method):
 
     nodes: int | None = eqx.field(static=True, default=None)
     terms: int = eqx.field(static=True, default=_TERMS[0])
+    _european: Sinh = Sinh()
     preference: ClassVar[int] = 70
 
     def rules(self) -> Iterator[Rule]:
@@ -73,18 +78,20 @@ class WienerHopf(Method):
             return False
         if not contract.continuous or (isinstance(contract, Barrier) and contract.payoff is not None):
             return False
-        return model.stationary if isinstance(contract, OnExtreme) else model.stationary_between_breaks
+        return model.stationary_between_breaks
 
     def honours(self, model: Any, contract: Any) -> Feature:
-        return Feature.NONE if isinstance(contract, OnExtreme) else Feature.CURVES
+        return Feature.CURVES
 
     def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterable[Rule]:
         return model.increment_rules()
 
     def shared(self, model: Any, contract: Any, market: Any) -> Collection[str]:
         fields = contract.entries() | market.entries()
-        payout = fields.keys() & {"strike", "call", "rebate", "extreme"}
-        if count_periods(model, market) > 1 or {"lower", "upper"} <= fields.keys():
+        payout, several = fields.keys() & {"strike", "call", "rebate", "extreme"}, count_periods(model, market) > 1
+        if several and isinstance(contract, OnExtreme):
+            return set()
+        if several or {"lower", "upper"} <= fields.keys():
             return payout
         # Several distances to one barrier share a solve too, but a dearer one.
         return payout | {name for name in ("spot", "lower", "upper") if np.size(fields.get(name)) > 1}
@@ -97,15 +104,25 @@ class WienerHopf(Method):
         function = lookbacks if isinstance(contract, OnExtreme) else beside_european
         solve = functools.partial(function, model, sizes=self._sizes(model, market))
         result = by_solve(functools.partial(_in_bounded_memory, solve, shared), contract, market, shared)
-        return result if isinstance(contract, OnExtreme) else with_european(result, model, contract, market)
+        return result if isinstance(contract, OnExtreme) else with_european(result, model, contract, market, self._european)
+
+    def settled(self, model: Any, contract: Any, market: Any) -> Self:
+        if self.nodes is not None:
+            return self
+        return replaced(self, _european=self._european.settled(model, European(1.0, 1.0), market))
 
     def poor(self, estimate: Estimate, model: Any, contract: Any, market: Any) -> Array:
         size = 1.0 if isinstance(contract, Touch) else market.spot
         return estimate.error > _RELATIVE_AIM * jnp.abs(estimate.price) + 100 * rounding() * size
 
     def refined(self, model: Any, contract: Any, market: Any) -> "WienerHopf | None":
-        finer = [WienerHopf(terms=terms) for terms in _TERMS if terms > self.terms and self.nodes is None]
+        european = Sinh(per_strike=True, nodes=_FINE_EUROPEAN_NODES)
+        larger = [terms for terms in _TERMS if terms > self.terms and self.nodes is None]
+        finer = [WienerHopf(terms=terms, _european=european) for terms in larger]
         return next((method for method in finer if method._sizes(model, market).nodes <= _MOST_NODES), None)
+
+    def __repr__(self) -> str:
+        return f"WienerHopf(nodes={self.nodes}, terms={self.terms})"
 
     def _sizes(self, model: AdditiveModel, market: Market) -> Sizes:
         nodes = _BASE_NODES + _NODES_PER_TERM * max(self.terms, _TERMS[0])

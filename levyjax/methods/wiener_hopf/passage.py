@@ -14,6 +14,7 @@ from levyjax.methods.wiener_hopf.bromwich import Line
 from levyjax.methods.wiener_hopf.corridor import coupled
 from levyjax.methods.wiener_hopf.factors import BEHIND, POLES, Factors, product, split, through
 from levyjax.methods.wiener_hopf.runs import Period, Run
+from levyjax.methods.wiener_hopf.survivors import over_periods, survivors, whole
 from levyjax.numerics.elementary import exp, reciprocal
 
 
@@ -38,6 +39,10 @@ class Knocked(NamedTuple):
     """Of (S_T/barrier)^s for the paths that each barrier knocks, at the nodes s of the other side."""
 
 
+# The paths that are alive, the discounted moments of all paths, and the paths that are knocked.
+_State = tuple[Array, Array, Knocked]
+
+
 def knocked(run: Run, levels: Levels) -> Knocked:
     """Follow the paths through each period."""
     sides = np.array(levels.sides)
@@ -48,35 +53,21 @@ def knocked(run: Run, levels: Levels) -> Knocked:
         line, factors = run.factorised(jax.tree.map(lambda table: table[0], run.periods))
         return _exits(run, levels, line, factors, run.periods.rate[0], alive, jnp.ones(2))[0]
 
-    def advance(state: tuple[Array, Array, Knocked], period: Period) -> tuple[Array, Array, Knocked]:
+    def advance(state: _State, period: Period, line: Line, factors: Factors) -> _State:
         alive, totals, before = state
-        line, factors = run.factorised(period)
-        # The second run takes the other taper, so that the runs' difference covers the early periods' too.
-        line = line._replace(weights=line.weights.at[0].add(-run.number * line.weights[1]))
-        moments, beyond = before.moments[0, 0].real, _whole(before.beyond[0, 0])
+        moments, beyond = before.moments[0, 0].real, whole(before.beyond[0, 0])
         new, sources = _exits(run, levels, line, factors, period.rate, alive, totals - moments)
         gain = jnp.exp((POLES * period.growth - period.rate) * period.length)
-        carried = jnp.einsum(
-            "rq,bqn->rbn",
-            line.weights,
-            beyond[:, None] * reciprocal(factors.gaps[1 - sides]),
-            precision="highest",
-        )
+        carried = product(line.weights, beyond[:, None] * reciprocal(factors.gaps[1 - sides]))
         after = Knocked(
             new.moments.at[0].add(moments * gain),
             new.at_hit.at[0].add(before.at_hit[0].real),
-            new.beyond + carried[:, None],
+            new.beyond + carried.swapaxes(0, 1)[:, None],
         )
-        return _survivors(run, sides, line, factors, sources)[:, None], totals * gain, after
+        return survivors(run, sides, line, factors, sources)[:, None], totals * gain, after
 
-    def step(
-        state: tuple[Array, Array, Knocked], period: Period
-    ) -> tuple[tuple[Array, Array, Knocked], None]:
-        return lax.cond(period.used, advance, lambda state, _: state, state, period), None
-
-    zero = 0 * (alive.sum() + run.periods.kappa[0, 0, -1])
-    none = Knocked(*(jnp.full(shape, zero) for shape in ((2, 1, 2), (2, 1), (2, 1, *alive[:, 0].shape))))
-    return lax.scan(jax.checkpoint(step), (alive + zero, jnp.ones(2) + zero.real, none), run.periods)[0][2]
+    none = Knocked(*(jnp.zeros(shape, complex) for shape in ((2, 1, 2), (2, 1), (2, 1, *alive[:, 0].shape))))
+    return over_periods(run, advance, (alive, jnp.ones(2), none))[2]
 
 
 def _exits(
@@ -120,24 +111,3 @@ def _exits(
         "rq,oqp->rop", line.weights, jnp.concatenate([transforms, early], -1), precision="highest"
     )
     return Knocked(values[..., :2], values[..., 2], beyond.transpose(1, 2, 0, 3)), sources
-
-
-def _survivors(run: Run, sides: np.ndarray, line: Line, factors: Factors, sources: Array) -> Array:
-    """`alive` after the period: minus the other factor times Cauchy's integral from behind the contour.
-
-    Every other node gives the principal value at the ones between, and half the residue does the rest.
-    """
-    nodes, index = run.path.nodes[sides], jnp.arange(sources.shape[-1])
-    between = (index[:, None] - index) % 2 == 1
-    apart = jnp.where(between, nodes[..., None] - nodes[:, None], 1) * (1 - 2 * sides)[:, None, None]
-    principal = through(sources, split(jnp.where(between, 2 * reciprocal(apart), 0)))
-    behind = principal - sources * reciprocal(2 * run.path.weights[sides, None])
-    return _whole(-product(line.weights[0], behind * reciprocal(factors.at_nodes * factors.gaps)[sides]))
-
-
-def _whole(half: Array) -> Array:
-    """An inverse in time at each node, from the sum over the upper half of the line.
-
-    The lower half gives the conjugate of the sum at the conjugate node.
-    """
-    return (half + half[..., ::-1].conj()) / 2

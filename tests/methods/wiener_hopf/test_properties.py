@@ -85,6 +85,15 @@ def test_a_lookback_is_a_sum_of_touches():
     np.testing.assert_allclose(lookback[CALLS], total + gap, atol=1e-7)
 
 
+def test_pieces_that_only_change_the_pace_change_the_maturity():
+    # With no carry, running four times as fast for 0.1 years adds 0.3 to the clock.
+    pieces, market = lj.Piecewise([MODEL, lj.Kou(0.3, 12, 0.3, 25, 12)], [0.3, 1]), lj.Market(100)
+    calls, extremes = np.resize([True, False], 16), np.resize([90, 115, 100, 100], 16)
+    steady = lj.price(MODEL, lj.FloatingLookback(0.7, calls, extreme=extremes), market)
+    price, error = lj.price_with_error(pieces, lj.FloatingLookback(0.4, calls, extreme=extremes), market)
+    assert (np.abs(price - steady) <= np.minimum(error, 1e-7)).all()
+
+
 def test_dates_tend_to_the_continuous_price():
     # To first order, dates move the barrier out by 0.5826 deviations of a step.
     dated = lj.price(lj.BlackScholes(0.2), lj.Barrier(100, 1, lower=90, dates=512), MARKET)
@@ -154,8 +163,7 @@ def test_a_direct_call_refines_when_the_drift_reaches_the_barrier_near_maturity(
     [
         (MODEL, lj.Barrier(100, 1, lower=80, payoff=lambda s, k: s), MARKET, "Barrier without dates"),
         (MODEL, lj.Touch(1, lower=80), lj.Market(100, cash=lj.Dividends([0.5], [1])), "cash dividends"),
-        (MODEL, lj.Lookback(100, 1), lj.Market(100, lj.Curve([1], [0.02])), "a Curve"),
-        (lj.Piecewise([MODEL] * 2, [1, 2]), lj.Lookback(100, 1), MARKET, "under Piecewise"),
+        (lj.Heston(0.04, 1, 0.04, 0.5, -0.5), lj.Lookback(100, 1), MARKET, "under Heston"),
         (lj.Sato(lj.NIG(10, -4, 0.4), 0.6), lj.Touch(1, lower=80), MARKET, "under Sato"),
     ],
 )
