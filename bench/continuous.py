@@ -23,12 +23,21 @@ FIRST = "import levyjax as lj; lj.price(lj.CGMY(0.5, 5, 10, 0.5), {}, lj.Market(
 
 
 def speed(model, books):
-    calls = {name: functools.partial(lj.price_with_error, model, book, MARKET) for name, book in books.items()}
+    calls = {
+        name: functools.partial(lj.price_with_error, model, book, MARKET) for name, book in books.items()
+    }
     surface = functools.partial(lj.price, model, OPTIONS, MARKET)
     timings = side_by_side(calls | {"surface": surface}, rounds=5, seconds=0.05)
     for name in books:
         (_, error), first, warm = timings[name]
-        yield name, type(model).__name__, 1e3 * warm, warm / timings["surface"].warm, float(error.max()), first
+        yield (
+            name,
+            type(model).__name__,
+            1e3 * warm,
+            warm / timings["surface"].warm,
+            float(error.max()),
+            first,
+        )
 
 
 def against_black_scholes():

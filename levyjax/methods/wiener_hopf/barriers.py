@@ -9,7 +9,7 @@ from levyjax.contracts.european import European
 from levyjax.contracts.touch import Touch
 from levyjax.market import Market
 from levyjax.methods.base import Estimate, Method
-from levyjax.methods.wiener_hopf.bromwich import EXACT, not_below, rounding
+from levyjax.methods.wiener_hopf.bromwich import exact, not_below, rounding
 from levyjax.methods.wiener_hopf.clearance import SIDES
 from levyjax.methods.wiener_hopf.passage import Knocked, Levels, knocked
 from levyjax.methods.wiener_hopf.runs import Period, Run, Sizes, in_two_runs
@@ -40,26 +40,26 @@ def beside_european(
         watched = Levels(tuple(barriers), jnp.where(live, logs, 0), live)
         law = knocked(run, watched)
         hit, at_hit = _on_certain_path(run.periods, watched)
-        hit, at_hit, exact = hit | already, jnp.where(already, 1, at_hit), run.certain | already
+        hit, at_hit, known = hit | already, jnp.where(already, 1, at_hit), run.certain | already
 
         def either(sums: Array, if_hit: Array) -> Array:
-            return jnp.where(exact, EXACT * jnp.where(hit, if_hit, 0), sums)
+            return jnp.where(known, exact(jnp.where(hit, if_hit, 0)), sums)
 
         cash, early = either(law.moments[..., 0], discount), either(law.at_hit, at_hit)
         if isinstance(contract, Touch):
-            return early if contract.at_hit else cash if contract.knock == "in" else EXACT * discount - cash
+            return early if contract.at_hit else cash if contract.knock == "in" else exact(discount) - cash
         share, strike = either(spot * law.moments[..., 1], discount * forward), contract.strike
         above, below = _strike_beyond(contract)
         capped = _capped(run, watched, law, prices, jnp.where(above | below, 1, strike), above | below)
         capped = either(capped, discount * jnp.minimum(forward, strike))
         # With the strike beyond a barrier, the survivors' payoff is linear or nothing.
-        linear = EXACT * discount * (forward - strike) - (share - strike * cash)
+        linear = exact(discount * (forward - strike)) - (share - strike * cash)
         linear = jnp.where(contract.call, jnp.where(below, linear, 0), jnp.where(above, -linear, 0))
         out = jnp.where(above | below, linear, capped - jnp.where(contract.call, share, strike * cash))
         out = jnp.where(already, 0, out)
         if contract.knock == "out":
             return out + contract.rebate * early
-        return contract.rebate * (EXACT * discount - cash) - out
+        return contract.rebate * (exact(discount) - cash) - out
 
     return in_two_runs(value, model, market, contract.maturity, logs * SIDES[sides, None], sizes)
 

@@ -25,8 +25,6 @@ _TAPER = 20, 35
 _SOONER = 19, 38
 # At a step right at maturity, the worst case, the change is a twelfth of the error.
 _TAPER_MARGIN = 20
-# Times a value that needs no inversion, this gives the two rows of a result: the value, and a check of zero.
-EXACT = np.array([[1.0], [0.0]])
 
 
 class Line(NamedTuple):
@@ -61,6 +59,11 @@ def line(top: Array, length: Array, rate: Array, terms: int, run: Array) -> Line
 def _taper(chance: np.ndarray, heads: int, tosses: int) -> np.ndarray:
     ways = [math.comb(tosses, k) * chance**k * (1 - chance) ** (tosses - k) for k in range(heads)]
     return np.sum(ways, 0)
+
+
+def exact(value: Array) -> Array:
+    """The two rows of a result that needs no inversion: the value, and a check of zero."""
+    return np.array([[1.0], [0.0]]) * value
 
 
 def combined(sums: Array) -> Estimate:

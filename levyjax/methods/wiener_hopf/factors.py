@@ -12,7 +12,7 @@ from levyjax.numerics.elementary import exp, log, reciprocal
 from levyjax.numerics.fusion import stored
 
 # Payoffs have their poles here: s = 0 stands for cash and s = 1 for the share.
-POLES = np.array([0.0, 1.0])
+POLES = 0.0, 1.0
 # For each side and pole, whether the side's contour has the pole behind it, away from Re s = 1/2.
 BEHIND = np.array([[False, True], [True, False]])
 

@@ -8,7 +8,7 @@ from jax import Array
 from levyjax.contracts.lookback import OnExtreme
 from levyjax.market import Market
 from levyjax.methods.base import Estimate
-from levyjax.methods.wiener_hopf.bromwich import EXACT, Line, not_below, rounding
+from levyjax.methods.wiener_hopf.bromwich import Line, exact, not_below, rounding
 from levyjax.methods.wiener_hopf.clearance import SIDES
 from levyjax.methods.wiener_hopf.factors import Factors, product
 from levyjax.methods.wiener_hopf.runs import Period, Run, Sizes, in_two_runs
@@ -30,9 +30,11 @@ def lookbacks(model: AdditiveModel, contract: OnExtreme, market: Market, sizes: 
     def passing(run: Run) -> Array:
         """The discounted mean of how far the extreme passes the level."""
         uncertain = (_in_one_period if len(run.periods.length) == 1 else _in_several)(run, highest, logs)
-        forwards = spot * jnp.exp(jnp.cumsum(run.periods.used * run.periods.length * run.periods.growth))[:, None]
+        forwards = (
+            spot * jnp.exp(jnp.cumsum(run.periods.used * run.periods.length * run.periods.growth))[:, None]
+        )
         certain = discount * jnp.where(highest, forwards - level, level - forwards).max(0, initial=0)
-        return jnp.where(run.certain | (level == 0), EXACT * certain, spot * uncertain)
+        return jnp.where(run.certain | (level == 0), exact(certain), spot * uncertain)
 
     gain, error = in_two_runs(passing, model, market, contract.maturity, jnp.abs(logs), sizes)
     price = not_below(discount * contract.paid_at(level, forward) + not_below(gain, 0), 0)
@@ -70,10 +72,12 @@ def _in_several(run: Run, highest: Array, logs: Array) -> Array:
         # For the minimum, the pole at 0 is behind the contour, and the integral is minus the survivors.
         transforms = sums * factors.at_poles[::-1, :, 0] + ~up * (cash - before[1]) * reciprocal(line.points)
         discount = jnp.exp(-period.rate * period.length)
-        touched = product(line.weights, transforms.T) + EXACT * discount * before
+        touched = product(line.weights, transforms.T) + exact(discount * before)
         pole = residue[..., None] * reciprocal(1 - nodes)[:, None]
         alive = survivors(run, np.arange(2), line, factors, sources, pole)
         return alive, touched, share * discount * jnp.exp(period.growth * period.length), cash * discount
 
-    touched = over_periods(run, advance, (alive, jnp.zeros((2, 2), complex), jnp.ones(()), jnp.exp(logs[0])))[1]
+    touched = over_periods(run, advance, (alive, jnp.zeros((2, 2), complex), jnp.ones(()), jnp.exp(logs[0])))[
+        1
+    ]
     return jnp.where(highest, touched[:, :1], touched[:, 1:])

@@ -32,6 +32,8 @@ from levyjax.schedules import replaced
 _MOST_IN_A_SOLVE = 1024
 # A direct call tries these in turn, until the error estimate is within the aim or memory would run short.
 _TERMS, _RELATIVE_AIM, _MOST_NODES = (48, 128, 320), 1e-6, 2048
+# The rest of the aim, in units of `rounding`: 1e-9 of the spot in 64 bits.
+_ABSOLUTE_AIM = 100
 # With a drift and little diffusion, each term has a root that contours must thread past.
 _BASE_NODES, _NODES_PER_TERM = 72, 4.5
 # How many times as many nodes a model gets whose exponent may limit the bending too.
@@ -69,7 +71,7 @@ class WienerHopf(Method):
 
     def rules(self) -> Iterator[Rule]:
         for name, size, least, most in (("nodes", self.nodes, 96, 4096), ("terms", self.terms, 16, 1024)):
-            if size is not None:
+            if size is not None or name == "terms":
                 holds = isinstance(size, int) and least <= size <= most
                 yield Rule(name, size, holds, f"be a whole number from {least} to {most}")
 
@@ -88,7 +90,8 @@ class WienerHopf(Method):
 
     def shared(self, model: Any, contract: Any, market: Any) -> Collection[str]:
         fields = contract.entries() | market.entries()
-        payout, several = fields.keys() & {"strike", "call", "rebate", "extreme"}, count_periods(model, market) > 1
+        payout = fields.keys() & {"strike", "call", "rebate", "extreme"}
+        several = count_periods(model, market) > 1
         if several and isinstance(contract, OnExtreme):
             return set()
         if several or {"lower", "upper"} <= fields.keys():
@@ -101,10 +104,12 @@ class WienerHopf(Method):
     ) -> Estimate:
         fields = contract.entries() | market.entries()
         shared = sorted(name for name in self.shared(model, contract, market) if np.size(fields[name]) > 1)
-        function = lookbacks if isinstance(contract, OnExtreme) else beside_european
+        function: Callable[..., Estimate] = lookbacks if isinstance(contract, OnExtreme) else beside_european
         solve = functools.partial(function, model, sizes=self._sizes(model, market))
         result = by_solve(functools.partial(_in_bounded_memory, solve, shared), contract, market, shared)
-        return result if isinstance(contract, OnExtreme) else with_european(result, model, contract, market, self._european)
+        if isinstance(contract, OnExtreme):
+            return result
+        return with_european(result, model, contract, market, self._european)
 
     def settled(self, model: Any, contract: Any, market: Any) -> Self:
         if self.nodes is not None:
@@ -112,8 +117,11 @@ class WienerHopf(Method):
         return replaced(self, _european=self._european.settled(model, European(1.0, 1.0), market))
 
     def poor(self, estimate: Estimate, model: Any, contract: Any, market: Any) -> Array:
-        size = 1.0 if isinstance(contract, Touch) else market.spot
-        return estimate.error > _RELATIVE_AIM * jnp.abs(estimate.price) + 100 * rounding() * size
+        amounts = (
+            value for name, value in contract.entries().items() if name in ("strike", "rebate", "extreme")
+        )
+        size = 1.0 if isinstance(contract, Touch) else functools.reduce(jnp.maximum, amounts, market.spot)
+        return estimate.error > _RELATIVE_AIM * jnp.abs(estimate.price) + _ABSOLUTE_AIM * rounding() * size
 
     def refined(self, model: Any, contract: Any, market: Any) -> "WienerHopf | None":
         european = Sinh(per_strike=True, nodes=_FINE_EUROPEAN_NODES)

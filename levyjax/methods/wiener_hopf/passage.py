@@ -57,7 +57,7 @@ def knocked(run: Run, levels: Levels) -> Knocked:
         alive, totals, before = state
         moments, beyond = before.moments[0, 0].real, whole(before.beyond[0, 0])
         new, sources = _exits(run, levels, line, factors, period.rate, alive, totals - moments)
-        gain = jnp.exp((POLES * period.growth - period.rate) * period.length)
+        gain = jnp.exp((np.array(POLES) * period.growth - period.rate) * period.length)
         carried = product(line.weights, beyond[:, None] * reciprocal(factors.gaps[1 - sides]))
         after = Knocked(
             new.moments.at[0].add(moments * gain),
@@ -87,10 +87,8 @@ def _exits(
             spans = weights * exp(run.path.nodes * (levels.logs[::-1] - levels.logs))
             sources = coupled(sources, jnp.where(levels.live.all(), spans, 0), factors, kernel)
         sums = through(sources, kernel)
-        beyond, at_poles = (
-            product(line.weights, sums[..., :count] * opposite)[:, :, None],
-            sums[:, None, :, count:],
-        )
+        beyond = product(line.weights, sums[..., :count] * opposite)[:, :, None]
+        at_poles = sums[:, None, :, count:]
     else:
         # Inverting in time first leaves one product of a matrix and a vector for each option.
         kernel = lax.complex(*jnp.split(kernel, 2, -1))
@@ -100,7 +98,7 @@ def _exits(
         at_poles = jnp.einsum(
             "bon,bqnp->boqp", alive, sources[..., None] * kernel[:, None, :, count:], precision="highest"
         )
-    at_poles *= factors.at_poles[1 - sides, None] * jnp.exp(levels.logs[..., None, None] * POLES)
+    at_poles *= factors.at_poles[1 - sides, None] * jnp.exp(levels.logs[..., None, None] * np.array(POLES))
 
     # At a pole behind a contour, the integral is minus the survivors' moment, whatever took the rest.
     behind = (BEHIND[sides, None] & levels.live[..., None])[:, :, None]
