@@ -8,7 +8,7 @@ import sys
 
 import bench
 
-SUPPORT = {"__main__", "harness", "workload"}
+SUPPORT = {"__main__", "harness", "quantlib", "workload"}
 DEVICE = "import jax; print('JAX', jax.__version__, 'on', *(d.device_kind for d in jax.devices()))"
 
 
@@ -16,8 +16,8 @@ def main():
     known = [module.name for module in pkgutil.iter_modules(bench.__path__) if module.name not in SUPPORT]
     if unknown := set(sys.argv[1:]) - set(known):
         sys.exit(f"no benchmark is named {', '.join(unknown)}; there are: {', '.join(known)}")
-    # Each runs in a process of its own: compile times are then cold, and a GPU's memory is free.
-    environment = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false", **os.environ}
+    # Each runs in a process of its own: with no programs kept, first calls are then cold, and a GPU's memory is free.
+    environment = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false", "LEVYJAX_CACHE": "0", **os.environ}
     subprocess.run([sys.executable, "-c", DEVICE], check=True, env=environment)
     print(
         f"Host: {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}", flush=True

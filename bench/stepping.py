@@ -1,4 +1,4 @@
-"""American and barrier options beside fourier-option-pricer, and the memory of long solves.
+"""Barrier options on dates beside fourier-option-pricer, and the memory of long solves.
 
 Name models on the command line to time others than the default three.
 """
@@ -10,9 +10,7 @@ import time
 
 import foureng
 import jax
-from foureng.pricers.cos_bermudan import cos_american_price
 from foureng.pricers.hilbert_exotics import hilbert_barrier_price
-from foureng.products import AmericanOption
 
 import levyjax as lj
 from bench.harness import table, timed
@@ -39,8 +37,6 @@ def peer(case):
     forward = foureng.ForwardSpec(case["spot"], case["rate"], case["dividend"], case["maturity"])
     given = name, forward, parameters(*case["params"].values())
     terms = {"strike": case["strike"], "maturity": case["maturity"], "cp": 1 if case["call"] else -1}
-    if case["contract"] == "American":
-        return functools.partial(cos_american_price, *given, AmericanOption(**terms))
     level, kind = (case["lower"], "down_out") if "lower" in case else (case["upper"], "up_out")
     return functools.partial(
         hilbert_barrier_price, *given, **terms, barrier=level, barrier_type=kind, n_monitor=case["dates"]
@@ -63,19 +59,19 @@ def against_peer(title, chosen):
         errors = [abs(float(price) / case["price"] - 1) for price in (ours.result, theirs)]
         timings = [1e3 * ours.warm, errors[0], round(1e3 * seconds), errors[1], seconds / ours.warm]
         rows.append([case["model"], *timings, ours.first])
-    table(title, ["Model", "ms", "Error", "Peer, ms", "Peer's error", "Times faster", "Compile, s"], rows)
+    table(title, ["Model", "ms", "Error", "Peer, ms", "Peer's error", "Times faster", "First call, s"], rows)
 
 
 def mean_reversion():
     case = cases("stepping", contract="American")[-1]
     driver, problem = model_of(case), (contract_of(case), market_of(case))
-    plain = timed(lambda: lj.price(driver, *problem), 0.3)
+    plain = timed(lambda: lj.price(driver, *problem, lj.FourierStepping()), 0.3)
     model = lj.MeanReverting(driver, **case["mean_reversion"])
     ours = timed(lambda: lj.price(model, *problem), 0.3)
     error = abs(float(ours.result) / case["price"] - 1)
     table(
         "The mean-reverting American put of Ware and Li",
-        ["ms", "Error", "Without reversion, ms", "Ratio", "Compile, s"],
+        ["ms", "Error", "Without reversion, ms", "Ratio", "First call, s"],
         [[1e3 * ours.warm, error, 1e3 * plain.warm, ours.warm / plain.warm, ours.first]],
     )
 
@@ -98,7 +94,6 @@ def main(models=("BlackScholes", "VarianceGamma", "CGMY")):
     def chosen(**wanted):
         return [cases("stepping", model=model, **wanted)[0] for model in models]
 
-    against_peer("American put", chosen(contract="American", call=False))
     against_peer("Down-and-out call, 12 dates", chosen(contract="Barrier", dates=12))
     against_peer("Up-and-out put, 52 dates", chosen(contract="Barrier", dates=52))
     mean_reversion()

@@ -31,7 +31,7 @@ class American(_Exercisable):
     watched_today: ClassVar[bool] = True
 
     def kind(self) -> str:
-        return type(self).__name__
+        return super().kind().replace(" without dates", "")
 
 
 class Bermudan(_Exercisable):

@@ -76,6 +76,9 @@ class SteppedOption(Stepped, Option):
     payoff: Callable[..., Array] | None = function(default=None, kw_only=True)
     steady: ClassVar[bool] = True
 
+    def kind(self) -> str:
+        return super().kind() + " with its own payoff" * (self.payoff is not None)
+
     def payout(self) -> Payoff:
         return self.option_payoff()
 
