@@ -62,7 +62,7 @@ def fits():
     def row(kind):
         start = time.perf_counter()
         fit = lj.calibrate(kind, quotes)
-        return kind.__name__, float(fit.rmse), time.perf_counter() - start
+        return kind.__name__, float(fit.rmse_vol), time.perf_counter() - start
 
     table(
         f"Fits to {len(quotes):,} SPX quotes",

@@ -19,7 +19,7 @@ from levyjax.precision import epsilon
 
 # Good to 1e-11 of a price's integrand, short of the moment bounds.
 MESH = Mesh(ends=(1e-4, 1.5e-3, 0.01, 0.05, 0.17, 0.4, 0.72, 1.0), points=6)
-_MOST_STEPS = 10
+_MOST_STEPS = 16
 
 
 class Quadratic(NamedTuple):
@@ -87,13 +87,14 @@ def _solve(own: Array, past: Array, quadratic: Quadratic) -> Array:
     guess = 2 * explicit * reciprocal(jnp.where(explicit == 0, 1, larger))
 
     def improve(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-        count, values, h, _ = state
-        step = solve_unpivoted(_jacobian(own, h, quadratic), quadratic.at(h) - values)
-        change = _times(own, step)
+        count, _, h, _ = state
+        values = solve_unpivoted(_jacobian(own, h, quadratic), quadratic.at(h) + quadratic.slope(h) * (past - h))
+        new = past + _times(own, values)
         # Newton's method squares the error, so this last step leaves two thirds of the digits.
-        return count + 1, values + step, h + change, _size(change) > epsilon() ** (1 / 3) * _size(h)
+        return count + 1, values, new, _size(new - h) > epsilon() ** (1 / 3) * _size(h)
 
-    start = jnp.int32(0), guess, past + _times(own, guess), guess[0] == guess[0]
+    # Where the equation is stiff, this h is near the stable root of F, and past + own·guess need not be.
+    start = jnp.int32(0), guess, past + reach * guess, guess[0] == guess[0]
     _, values, _, moving = lax.while_loop(lambda s: (s[0] < _MOST_STEPS) & s[3].any(), improve, start)
     return jnp.where(moving, jnp.nan, values)
 
