@@ -1,7 +1,7 @@
 """The dates on which a contract looks at the price."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -48,6 +48,8 @@ class Dated(Contract):
     """A contract with `dates`: a count of equal steps that end at maturity, a list of times, or None."""
 
     dates: eqx.AbstractVar[Any]
+    # Whether leaving `dates` out is an error, for a contract that has no continuous form.
+    needs_dates: ClassVar[bool] = False
 
     @property
     def continuous(self) -> bool:
@@ -67,6 +69,8 @@ class Dated(Contract):
         return jnp.where(self.dates < maturity, self.dates, maturity)
 
     def rules(self) -> Iterator[Rule]:
+        if self.continuous and self.needs_dates:
+            raise ValueError(f"{type(self).__name__} needs dates: a count of equal steps or a list of times")
         yield from super().rules()
         if not (self.continuous or self.evenly_spaced):
             dates = self.dates

@@ -60,6 +60,8 @@ class Event(eqx.Module):
     pays: eqx.AbstractVar[Payoff]
     # Whether somebody chooses, so that the outcome depends on the value of going on.
     is_choice: ClassVar[bool] = False
+    # Whether it ends the contract outside a `corridor`.
+    is_barrier: ClassVar[bool] = False
 
     @abc.abstractmethod
     def on(self, space: Space) -> Change:
@@ -88,6 +90,7 @@ class Knock(Event):
     lower: Real | None = None
     upper: Real | None = None
     pays: Any = eqx.field(default=0.0, converter=as_payoff)
+    is_barrier: ClassVar[bool] = True
 
     def on(self, space: Space) -> Change:
         paid, alive = space.hold(self.pays), space.kept_between(self.lower, self.upper)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.checks import Rule
-from levyjax.contracts.events import Event, Space
+from levyjax.contracts.events import Space
 from levyjax.market import Feature
 from levyjax.methods.stepping.claims import Claim
 from levyjax.methods.stepping.timeline import Grading
@@ -95,7 +95,7 @@ class Dynamics(eqx.Module):
     def takes(cls, claim: Claim) -> bool:
         """Whether the loop can solve for this claim. Without dates its events must be all of one sort."""
         events = claim.events()
-        choices, knocks = (sum(map(sort, events)) for sort in (_is_choice, _is_knock))
+        choices, knocks = sum(e.is_choice for e in events), sum(e.is_barrier for e in events)
         if choices and claim.schedule.after_knock() is not None:
             return False
         return not claim.schedule.continuous or len(events) in (choices, knocks)
@@ -138,11 +138,3 @@ class Dynamics(eqx.Module):
     @abc.abstractmethod
     def plan(self, claim: Claim, steps: int | None) -> Plan:
         """Survey the problem. `steps` is the user's choice, if any."""
-
-
-def _is_choice(event: Event) -> bool:
-    return event.is_choice
-
-
-def _is_knock(event: Event) -> bool:
-    return any(end is not None for end in event.corridor())
