@@ -140,7 +140,7 @@ def _describe_class(kind: type) -> Any:
         for name, member in vars(base).items():
             if name.startswith("_") and (name.endswith("_") or issubclass(base, tuple | enum.Enum)):
                 continue
-            if isinstance(member, (*_PLAIN, tuple, enum.Enum)):
+            if type(member) in _PLAIN:
                 constants.append((name, repr(member)))
             elif callable(function := _function_of(member)) and not _is_written_here(function):
                 raise _Foreign

@@ -224,6 +224,7 @@ def test_processes_share_entries_until_the_source_is_edited(tmp_path):
 def test_every_class_of_the_library_is_named_without_tracing():
     records = [*MODELS.values(), *map(type, [*built_in(), *specimens()])]
     assert len(records) > 30 and [kind for kind in records if keys.key_of_question(kind) is None] == []
+    assert " at 0x" not in repr(keys._describe(records))  # An address would differ in the next process.
     cash = lj.Dividends([0.5], [1], escrowed=True)
     problem = (
         lj.NIG(10, -4, 0.4) + lj.BlackScholes(0.1),
