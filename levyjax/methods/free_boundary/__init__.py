@@ -1,0 +1,1 @@
+"""American options under Lévy models, by implicit steps that allow exercise at every instant."""

@@ -1,0 +1,101 @@
+"""A payoff of the user's own. One solve serves all spots."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from levyjax.contracts.early_exercise import American
+from levyjax.market import Market
+from levyjax.methods.base import Estimate
+from levyjax.methods.free_boundary import any_region
+from levyjax.methods.free_boundary.corners import Corners, Payoff, find_corners
+from levyjax.methods.free_boundary.grid import Generator, Grid, periodic
+from levyjax.methods.free_boundary.reading import read
+from levyjax.methods.free_boundary.window import DOWN, RARITY, UP, rounded_width, tails_of
+from levyjax.models.levy import LevyModel
+from levyjax.schedules import replaced
+
+# The payoff at maturity is averaged over each cell, as a kink may fall anywhere in it.
+_WITHIN_CELL = (np.arange(8) - 3.5) / 8
+# The payoff's growth is measured this far beyond the strike and the spots, in log price.
+_FAR = np.array([6.0, 8.0])
+
+
+def value(model: LevyModel, contract: American, market: Market, points: int, steps: int) -> Estimate:
+    """The prices, with a bound on what the grid's ends and any corners off its nodes cost."""
+
+    def payoff(x: Array, factor: Array | float = 1.0) -> Array:
+        return replaced(contract, strike=contract.strike * factor).paid(jnp.exp(x))
+
+    generator = Generator(model, contract.maturity, market.rate, market.dividend)
+    tails, x = tails_of(generator), jnp.log(market.spot)
+    lowest, highest = lax.stop_gradient((x.min(), x.max()))
+    falling, rising = _growth(payoff, lowest, highest, contract.strike)
+    down = tails.reach(DOWN, power=falling)
+    up = tails.reach(UP, RARITY + (rising + falling) * down + rising * (highest - lowest), rising)
+    low, high = lowest - down, highest + up
+
+    def weight(x: Array) -> Array:
+        beyond = jnp.maximum(jnp.maximum((lowest - x) / down, (x - highest) / up), 0.0)
+        return jnp.exp(-RARITY * beyond - rising * (x - highest))
+
+    corners = find_corners(payoff, contract.strike, low, high, weight)
+    anchor, width = _aligned(corners, rounded_width(high - low, points))
+
+    # This starts from the spot itself, which may be right on a jump.
+    def beside(offset: Array) -> Array:
+        return contract.paid(market.spot * jnp.exp(offset))
+
+    paid, *sides = beside(corners.doubt * np.array([[0], [-2], [2]]))
+    on_top = paid >= jnp.maximum(*sides)
+
+    def on_grid(width: Array) -> tuple[Array, Array]:
+        origin = lax.stop_gradient(jnp.round((anchor - (low + high) / 2) / width + points / 2))
+        grid = Grid(anchor, width, origin, -rising, points)
+        values, held = _solve(grid, generator, payoff, corners, steps)
+        gap = read(grid, values, held, x, lambda moved: -beside(moved - x))
+        node = jnp.round(grid.position(x)).astype(jnp.int32)
+        on_node = jnp.abs(grid.position(x) - node) * width < corners.doubt
+        size = (jnp.abs(values[node]) + jnp.abs(values).mean()) / grid.weight(x)
+        return jnp.where(on_node & on_top & ~held[node], 0.0, gap), size
+
+    # A boundary that rests on a corner is off by a fixed part of a cell, which two widths cancel.
+    (fine, coarse), sizes = jax.vmap(on_grid)(width * np.array([1, 2]))
+    gap = jnp.where(corners.found[0] & (fine > 0) & (coarse > 0), jnp.maximum(2 * fine - coarse, 0.0), fine)
+    # A payoff that outgrows the model's moments has no finite price.
+    gap = jnp.where(jnp.isfinite(high - low), gap, jnp.nan)
+    error = np.exp(-RARITY) * sizes[0] + corners.found[2] * 3 * jnp.abs(fine - coarse)
+    live = contract.maturity > 0
+    return Estimate(paid + jnp.where(live, gap, 0.0), jnp.where(live, error, 0.0))
+
+
+def _growth(payoff: Payoff, lowest: Array, highest: Array, strike: Array) -> Array:
+    """The powers of the price as which the payoff grows: as it falls, and as it rises."""
+    level = jnp.where(strike > 0, jnp.log(strike), highest)
+    far = jnp.stack([jnp.minimum(lowest, level) - _FAR, jnp.maximum(highest, level) + _FAR])
+    sizes = jnp.log(jnp.abs(payoff(far, jnp.ones(()))) + 1e-30)
+    powers = (sizes[:, 1] - sizes[:, 0]) / (_FAR[1] - _FAR[0])
+    return lax.stop_gradient(jnp.maximum(jnp.round(powers, 1), 0.0))
+
+
+def _aligned(corners: Corners, least_width: Array) -> tuple[Array, Array]:
+    """An anchor and a width that put the first two corners on nodes, also at twice the width."""
+    first, second = corners.places[:2]
+    cells = 2 * jnp.floor(jnp.abs(second - first) / (2 * least_width))
+    both = corners.found[0] & corners.found[1] & (cells > 0)
+    width = jnp.where(both, jnp.abs(second - first) / jnp.where(both, cells, 1.0), least_width)
+    return jnp.where(corners.found[0], first, 0.0), width
+
+
+def _solve(grid: Grid, generator: Generator, payoff: Payoff, corners: Corners, steps: int) -> tuple[Array, Array]:
+    """Today's tilted value at the nodes, and whether the option is held there."""
+    nodes = grid.nodes()
+    offsets = jnp.append(2 * corners.doubt * np.array([-1, 1]), grid.width * _WITHIN_CELL)
+    samples = payoff(nodes + offsets[:, None], jnp.ones(())) * grid.weight(nodes)
+    sides, within = samples[:2], samples[2:]
+    # At a jump the holder can wait an instant for the higher side.
+    on_corner = (jnp.abs(nodes - corners.places[:, None]) < corners.doubt).any(0)
+    obstacle, final = jnp.fft.rfft(jnp.stack([jnp.where(on_corner, sides.max(0), sides.mean(0)), within.mean(0)]))
+    multiplier = periodic(grid, generator(grid.frequencies()))
+    return any_region.solve(grid, multiplier, lambda time: obstacle, final, steps)

@@ -1,0 +1,77 @@
+"""The European put on the grid, which is exact in time. Only the premium over it is stepped."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from levyjax.methods.free_boundary.grid import Generator, Grid, Multiplier, periodic
+from levyjax.methods.free_boundary.reading import cell_of, interpolate
+from levyjax.numerics.elementary import exp, reciprocal
+from levyjax.numerics.fusion import stored
+
+# Over a short time a pure-jump law is nearly an atom, and the put keeps a kink that is sharper than a
+# cell. So the frequencies above this angle come from a finer grid, of this many cells about the kink.
+_CROSSOVER = 0.5
+_CLOSE_UP_CELLS = 512
+_NODES = 6
+
+
+class EuropeanPut(NamedTuple):
+    """The put of strike 1, on a grid that is anchored at the strike."""
+
+    grid: Grid
+    generator: Multiplier
+    payoff: Array
+    final: Array
+    change: Array
+    close_up: Array
+
+    def obstacle(self, time: Array) -> Array:
+        """The transform of the payoff less the European, with this fraction of the maturity to go."""
+        return self.payoff - self.final * exp(time * self.change)
+
+    def today(self, x: Array) -> Array:
+        """The value at log spots `x`."""
+        grid, zoom = self.grid, self.grid.points / _CLOSE_UP_CELLS
+        smooth = self.final * exp(self.change) * _low_pass(grid.angles() / _CROSSOVER)
+        parts = jnp.fft.irfft(jnp.stack([smooth, self.close_up]))
+        from_kink = (x / grid.width + _kink_shift(self.generator)) * zoom
+        near = jnp.abs(from_kink) < grid.points / 2 - _NODES
+        positions = jnp.stack([grid.position(x), jnp.where(near, from_kink, 0.0) + grid.points / 2])
+        firsts = cell_of(positions) + 1 - _NODES // 2
+        coarse, fine = jax.vmap(lambda *part: interpolate(*part, _NODES))(parts, positions, firsts)
+        return (coarse + jnp.where(near, fine, 0.0)) / grid.weight(x)
+
+
+def european_put(grid: Grid, generator: Generator) -> EuropeanPut:
+    """Evaluate the model on both grids."""
+    zoom = grid.points / _CLOSE_UP_CELLS
+    angles = grid.angles() * zoom
+    close = angles / grid.width + 1j * grid.tilt
+    values = generator(jnp.concatenate([grid.frequencies(), close[None]]))
+    multiplier = periodic(grid, values[:2])
+
+    x = grid.nodes()
+    payoff = jnp.fft.rfft(jnp.where(x < 0, -jnp.expm1(x) * grid.weight(x), 0.0))
+
+    # The transform of the payoff has a pole at zero, which the band leaves out.
+    u = jnp.where(angles > 0, close, 1.0)
+    band = _low_pass(grid.angles() / (0.6 * np.pi)) - _low_pass(angles / _CROSSOVER)
+    centred = exp(values[2] - 1j * angles * (_kink_shift(multiplier) + _CLOSE_UP_CELLS / 2))
+    close_up = band * centred * reciprocal(u * (-1j - u)) * (zoom / grid.width)
+    # Sums over nodes miss a twelfth of a cell at the strike (Euler and Maclaurin).
+    at_strike = exp(-1j * grid.angles() * grid.origin)
+    final, change = stored((payoff + grid.width / 12 * at_strike, multiplier.damped(grid, 8)))
+    return EuropeanPut(grid, multiplier, payoff, final, change, close_up)
+
+
+def _kink_shift(generator: Multiplier) -> Array:
+    """How many cells below the strike the drift has taken the kink."""
+    return lax.stop_gradient(generator.drift)
+
+
+def _low_pass(ratio: Array) -> Array:
+    return jnp.exp(-(jnp.minimum(ratio, 3) ** 8))

@@ -1,0 +1,103 @@
+"""A periodic grid of log prices, and the generator of the discounted price as a multiplier on it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from levyjax.models.levy import LevyModel
+from levyjax.numerics.fusion import stored
+from levyjax.pytrees import Flag, Real
+
+# Damping at the highest frequency, over the drift's term there. This is third-order upwinding's ratio.
+_DAMPING = 4 / (3 * np.pi)
+
+
+class Generator(NamedTuple):
+    """L(u) = log E exp(iu·(X_T − X_0) − rate·T), for the log price X and the maturity T.
+
+    If `mirrored`, X is minus the log price under the share measure, which makes a call a put. The
+    caller swaps `rate` and `dividend`.
+    """
+
+    model: LevyModel
+    maturity: Array
+    rate: Array
+    dividend: Array
+    mirrored: Flag = False
+
+    def __call__(self, u: Array) -> Array:
+        w = jnp.append(jnp.where(self.mirrored, -u - 1j, u), -1j)
+        # The drift correction rides along with the rest, so that the model is compiled once.
+        values = stored(self.model.reduced_exponent(w))
+        martingale = (values - 1j * w * values[-1].real)[:-1].reshape(u.shape)
+        return self.maturity * (martingale + 1j * u * (self.rate - self.dividend) - self.rate)
+
+    def tail_rates(self) -> Array:
+        """The orders up to which E exp(−aX) and E exp(aX) are finite."""
+        lower, upper = self.model.moment_bounds()
+        return jnp.where(self.mirrored, jnp.array([upper - 1, 1 - lower]), jnp.array([-lower, upper]))
+
+
+class Grid(NamedTuple):
+    """`points` log prices, `width` apart, of which the one at index `origin` is `anchor`.
+
+    Transforms are of the value times exp(`tilt`·(x − anchor)).
+    """
+
+    anchor: Real
+    width: Array
+    origin: Array
+    tilt: Array
+    points: int
+
+    def nodes(self) -> Array:
+        """The log prices."""
+        return self.anchor + (jnp.arange(self.points) - self.origin) * self.width
+
+    def position(self, x: Array) -> Array:
+        """The index, whole or not, of a log price."""
+        return (x - self.anchor) / self.width + self.origin
+
+    def weight(self, x: Array) -> Array:
+        """The factor that tilts a value."""
+        return jnp.exp(self.tilt * (x - self.anchor))
+
+    def angles(self) -> Array:
+        """Each frequency of a real transform, times the width."""
+        return jnp.arange(self.points // 2 + 1) * (2 * np.pi / self.points)
+
+    def frequencies(self) -> Array:
+        """Each frequency and its nearest alias, in two rows, moved off the real line by the tilt."""
+        return (self.angles() - np.array([[0], [2 * np.pi]])) / self.width + 1j * self.tilt
+
+
+class Multiplier(NamedTuple):
+    """An operator on the grid: its `smooth` periodic multiplier, and the cells that its drift covers."""
+
+    smooth: Array
+    drift: Array
+
+    def damped(self, grid: Grid, order: int) -> Array:
+        """The multiplier, with a damping that is of this order in the frequency.
+
+        Without it a drift would leave ripples behind each kink.
+        """
+        damping = lax.stop_gradient(_DAMPING * np.pi * jnp.abs(self.drift))
+        return self.smooth - damping * stored(jnp.sin(grid.angles() / 2)) ** order
+
+
+def periodic(grid: Grid, values: Array) -> Multiplier:
+    """The operator that has these values at `grid.frequencies()`, to the tenth order in the frequency.
+
+    Each is blended with its alias. A multiplier that jumped at the highest frequency would spread
+    every kink over the whole grid.
+    """
+    odds = stored(jnp.tan(grid.angles() / 4)) ** 10
+    smooth = values[0] + odds / (1 + odds) * (values[1] - values[0])
+    return Multiplier(stored(smooth), values[0, -1].imag / np.pi)
+
+
+Spectrum = Callable[[Array], Array]

@@ -1,0 +1,111 @@
+"""The method for American options under Lévy models."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any, ClassVar, Self, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from levyjax.checks import Rule, is_concrete
+from levyjax.contracts.early_exercise import American
+from levyjax.market import Market
+from levyjax.methods.base import Estimate, Method
+from levyjax.methods.book import by_solve, count_solves
+from levyjax.methods.free_boundary import any_payoff, vanilla
+from levyjax.models.levy import LevyModel
+
+# Points and steps for one boundary, and for a region of any shape, whose steps must be short to converge.
+_ONE_BOUNDARY = 16384, 48
+_ANY_REGION = 8192, 192
+_LIMITS = {"points": (2048, 2**21), "steps": (8, 2**16)}
+
+
+@final
+class FreeBoundary(Method):
+    """American options under a Lévy model with generator L, in a flat market.
+
+    It solves min(∂V/∂τ − LV + rate·V, V − payoff) = 0 in the time to maturity τ, by `steps` implicit
+    steps of the third order on `points` log prices. Exercise is open at every instant, so the boundary
+    is sharp. For a call or a put, Wiener-Hopf factors solve each step at once (Boyarchenko and
+    Levendorskii, 2002). Two boundaries, or a `payoff` of your own, take an iteration.
+
+    `boundaries=1` promises that no call or put has two, which spares a traced call from compiling
+    that iteration. A direct call finds this out for itself.
+
+    It is tested against convolutions on far finer grids, published values, perpetual options and
+    one-touches.
+
+    >>> put, market = lj.American(100, 1, call=False), lj.Market(100, rate=0.1)
+    >>> print(f"{lj.price(lj.NIG(15, -5, 0.5), put, market, lj.FreeBoundary()):.4f}")
+    4.9030
+    """
+
+    preference: ClassVar[int] = 60
+
+    points: int | None = eqx.field(default=None, static=True)
+    steps: int | None = eqx.field(default=None, static=True)
+    boundaries: int = eqx.field(default=2, static=True)
+
+    def rules(self) -> Iterator[Rule]:
+        for name, size in (("points", self.points), ("steps", self.steps)):
+            if size is not None:
+                least, most = _LIMITS[name]
+                holds = isinstance(size, int | np.integer) and least <= size <= most
+                yield Rule(name, size, holds, f"be a whole number from {least} to {most}")
+        yield Rule("boundaries", self.boundaries, self.boundaries in (1, 2), "be 1 or 2")
+
+    def supports(self, model: Any, contract: Any) -> bool:
+        return isinstance(model, LevyModel) and isinstance(contract, American)
+
+    def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterator[Rule]:
+        if self.boundaries == 1 and contract.payoff is None:
+            demand = "not give two exercise boundaries, with the dividend yield, as boundaries=1"
+            yield Rule("rate", market.rate, ~_has_two_boundaries(contract, market), demand)
+
+    def shared(self, model: Any, contract: Any, market: Any) -> set[str]:
+        return {"spot", "strike"} if contract.payoff is None else {"spot"}
+
+    def settled(self, model: Any, contract: Any, market: Any) -> Self:
+        known = all(is_concrete(field) for field in (contract.call, market.rate, market.dividend))
+        if known and contract.payoff is None and not np.any(_has_two_boundaries(contract, market)):
+            return dataclasses.replace(self, boundaries=1)
+        return self
+
+    def trusted(self, model: Any, contract: Any) -> bool:
+        return True
+
+    def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
+        shared = self.shared(model, contract, market)
+
+        def solve(contract: American, market: Market) -> Estimate:
+            if contract.payoff is not None:
+                return self._checked(any_payoff.value, _ANY_REGION, model, contract, market)
+
+            def with_one() -> Estimate:
+                return self._checked(vanilla.value, _ONE_BOUNDARY, model, contract, market, between=False)
+
+            def with_two() -> Estimate:
+                return self._checked(vanilla.value, _ANY_REGION, model, contract, market, between=True)
+
+            if self.boundaries == 1:
+                return with_one()
+            return lax.cond(_has_two_boundaries(contract, market), with_two, with_one)
+
+        # Reverse mode then keeps the steps of one solve at a time.
+        many = count_solves(contract, market, shared) > 1
+        return by_solve(jax.checkpoint(solve) if many else solve, contract, market, shared)
+
+    def _checked(self, value: Any, default: tuple[int, int], *problem: Any, **options: Any) -> Estimate:
+        """The answer, with its distance from a coarser one. `price` does not compile the second."""
+        points, steps = 4 * -(-(self.points or default[0]) // 4), self.steps or default[1]
+        fine = value(*problem, points, steps, **options)
+        coarse = value(*lax.stop_gradient(problem), points // 2, steps // 2, **options)
+        return Estimate(fine.price, fine.error + jnp.abs(fine.price - coarse.price))
+
+
+def _has_two_boundaries(contract: American, market: Market) -> Array:
+    return vanilla.has_two_boundaries(contract.call, market.rate, market.dividend)

@@ -1,0 +1,54 @@
+"""The range of log prices that a grid must cover, by Chernoff's bound.
+
+The grid is periodic, so a path that leaves at one end comes back at the other and meets a wrong value.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from levyjax.methods.free_boundary.grid import Generator
+from levyjax.pytrees import Real
+
+# Leaving the grid costs at most exp(−RARITY) of the payoff's size, and as a rule a hundredth of that.
+RARITY = 17.0
+# The least reach, which gives the grid a width when nothing moves.
+_LEAST_REACH = 1e-4
+_ORDERS = np.geomspace(0.05, 1e5, 48)
+_WIDTHS_PER_OCTAVE = 16
+DOWN, UP = 0, 1
+
+
+class Tails(NamedTuple):
+    """Orders a, and bounds on log E exp(∓aX), discounted, up to maturity: downwards, then upwards."""
+
+    orders: Array
+    growth: Array
+
+    def reach(self, side: int, rarity: Real = RARITY, power: Real = 0.0) -> Array:
+        """The distance d at which the chance of going so far, times exp(power·d), is below exp(−rarity).
+
+        It is infinite if that power outgrows the model's moments.
+        """
+        spare = self.orders[side] - jnp.asarray(power)[..., None]
+        distances = (jnp.asarray(rarity)[..., None] + self.growth[side]) / spare
+        return jnp.where(spare > 0, distances, jnp.inf).min(-1) + _LEAST_REACH
+
+
+def tails_of(generator: Generator) -> Tails:
+    """The bounds for this process. They only place the grid, and so have no derivative."""
+    generator = lax.stop_gradient(generator)
+    room = jnp.clip(0.999 * generator.tail_rates(), 1e-3, 1e7)[:, None]
+    orders = -room * jnp.expm1(-_ORDERS / room)
+    growth = generator(orders * np.array([[1j], [-1j]])).real
+    return Tails(orders, jnp.where(growth < 1e30, jnp.maximum(growth, 0.0), 1e30))
+
+
+def rounded_width(length: Array, points: int) -> Array:
+    """A width with which the points cover the length.
+
+    It comes from a fixed scale, so that a small change of input leaves the nodes where they were.
+    """
+    return jnp.exp2(jnp.ceil(jnp.log2(length / points) * _WIDTHS_PER_OCTAVE) / _WIDTHS_PER_OCTAVE)
