@@ -12,6 +12,7 @@ from levyjax.methods.free_boundary import any_region
 from levyjax.methods.free_boundary.corners import Corners, Payoff, find_corners
 from levyjax.methods.free_boundary.grid import Generator, Grid, periodic
 from levyjax.methods.free_boundary.reading import read
+from levyjax.methods.free_boundary.spectra import transform
 from levyjax.methods.free_boundary.window import DOWN, RARITY, UP, rounded_width, tails_of
 from levyjax.models.levy import LevyModel
 from levyjax.schedules import replaced
@@ -96,6 +97,6 @@ def _solve(grid: Grid, generator: Generator, payoff: Payoff, corners: Corners, s
     sides, within = samples[:2], samples[2:]
     # At a jump the holder can wait an instant for the higher side.
     on_corner = (jnp.abs(nodes - corners.places[:, None]) < corners.doubt).any(0)
-    obstacle, final = jnp.fft.rfft(jnp.stack([jnp.where(on_corner, sides.max(0), sides.mean(0)), within.mean(0)]))
+    obstacle, final = transform(jnp.stack([jnp.where(on_corner, sides.max(0), sides.mean(0)), within.mean(0)]))
     multiplier = periodic(grid, generator(grid.frequencies()))
     return any_region.solve(grid, multiplier, lambda time: obstacle, final, steps)

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from levyjax.methods.free_boundary.grid import Grid, Multiplier, Spectrum
+from levyjax.methods.free_boundary.spectra import transform, values_of
 from levyjax.methods.free_boundary.steps import ORDER, Steps, graded_steps
 from levyjax.numerics.elementary import reciprocal
 
@@ -47,7 +48,7 @@ def solve(
     start = jnp.stack([final] * ORDER), jnp.zeros_like(final.real, shape=(2, grid.points))
     trends = np.where(np.arange(steps) < _ROUGH_STEPS, 0.0, 1.0)
     (earlier, rates), _ = lax.scan(advance, start, (graded_steps(steps), trends))
-    return jnp.fft.irfft(earlier[0]), rates[0] <= 0
+    return values_of(earlier[0]), rates[0] <= 0
 
 
 def _complementary(operator: Array, known: Array, gain: Array, shifts: Array) -> tuple[Array, Array]:
@@ -56,11 +57,11 @@ def _complementary(operator: Array, known: Array, gain: Array, shifts: Array) ->
     def iterate(state: tuple[Array, Array, Array], shift: Array) -> tuple[tuple[Array, Array, Array], None]:
         gap, gain, _ = state
         y = gap - gain / shift
-        transform = (known + shift * jnp.fft.rfft(jnp.abs(y))) * reciprocal(operator + shift)
-        y += _RELAXATION * (2 * jnp.fft.irfft(transform) - jnp.abs(y) - y)
-        return (jnp.where(y > 0, y, 0.0), jnp.where(y > 0, 0.0, -shift * y), transform), None
+        spectrum = (known + shift * transform(jnp.abs(y))) * reciprocal(operator + shift)
+        y += _RELAXATION * (2 * values_of(spectrum) - jnp.abs(y) - y)
+        return (jnp.where(y > 0, y, 0.0), jnp.where(y > 0, 0.0, -shift * y), spectrum), None
 
     # Starting from the exact answer to the guess leaves errors only beside the boundaries.
-    transform = (known + jnp.fft.rfft(gain)) * reciprocal(operator)
-    (_, gain, transform), _ = lax.scan(iterate, (jnp.fft.irfft(transform), gain, transform), shifts)
-    return transform, gain
+    spectrum = (known + transform(gain)) * reciprocal(operator)
+    (_, gain, spectrum), _ = lax.scan(iterate, (values_of(spectrum), gain, spectrum), shifts)
+    return spectrum, gain

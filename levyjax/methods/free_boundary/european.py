@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from levyjax.methods.free_boundary.grid import Generator, Grid, Multiplier, periodic
 from levyjax.methods.free_boundary.reading import cell_of, interpolate
+from levyjax.methods.free_boundary.spectra import transform, values_of
 from levyjax.numerics.elementary import exp, reciprocal
 from levyjax.numerics.fusion import stored
 
@@ -37,7 +38,7 @@ class EuropeanPut(NamedTuple):
         """The value at log spots `x`."""
         grid, zoom = self.grid, self.grid.points / _CLOSE_UP_CELLS
         smooth = self.final * exp(self.change) * _low_pass(grid.angles() / _CROSSOVER)
-        parts = jnp.fft.irfft(jnp.stack([smooth, self.close_up]))
+        parts = values_of(jnp.stack([smooth, self.close_up]))
         from_kink = (x / grid.width + _kink_shift(self.generator)) * zoom
         near = jnp.abs(from_kink) < grid.points / 2 - _NODES
         positions = jnp.stack([grid.position(x), jnp.where(near, from_kink, 0.0) + grid.points / 2])
@@ -55,17 +56,14 @@ def european_put(grid: Grid, generator: Generator) -> EuropeanPut:
     multiplier = periodic(grid, values[:2])
 
     x = grid.nodes()
-    payoff = jnp.fft.rfft(jnp.where(x < 0, -jnp.expm1(x) * grid.weight(x), 0.0))
+    paid = jnp.where(x < 0, -jnp.expm1(x) * grid.weight(x), 0.0)
+    # Sums over nodes miss a twelfth of a cell at the strike (Euler and Maclaurin).
+    payoff, final = transform(paid + (x == 0) * grid.width * np.array([[0], [1 / 12]]))
 
-    # The transform of the payoff has a pole at zero, which the band leaves out.
-    u = jnp.where(angles > 0, close, 1.0)
     band = _low_pass(grid.angles() / (0.6 * np.pi)) - _low_pass(angles / _CROSSOVER)
     centred = exp(values[2] - 1j * angles * (_kink_shift(multiplier) + _CLOSE_UP_CELLS / 2))
-    close_up = band * centred * reciprocal(u * (-1j - u)) * (zoom / grid.width)
-    # Sums over nodes miss a twelfth of a cell at the strike (Euler and Maclaurin).
-    at_strike = exp(-1j * grid.angles() * grid.origin)
-    final, change = stored((payoff + grid.width / 12 * at_strike, multiplier.damped(grid, 8)))
-    return EuropeanPut(grid, multiplier, payoff, final, change, close_up)
+    close_up = band * centred * reciprocal(close * (-1j - close)) * (zoom / grid.width)
+    return EuropeanPut(grid, multiplier, payoff, final, multiplier.damped(grid, 8), close_up)
 
 
 def _kink_shift(generator: Multiplier) -> Array:
@@ -73,5 +71,5 @@ def _kink_shift(generator: Multiplier) -> Array:
     return lax.stop_gradient(generator.drift)
 
 
-def _low_pass(ratio: Array) -> Array:
-    return jnp.exp(-(jnp.minimum(ratio, 3) ** 8))
+def _low_pass(ratio: np.ndarray) -> np.ndarray:
+    return np.exp(-(np.clip(ratio, -2, 2) ** 8))

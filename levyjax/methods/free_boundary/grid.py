@@ -7,12 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from levyjax.methods.free_boundary.spectra import angles_of, highest_of
 from levyjax.models.levy import LevyModel
 from levyjax.numerics.fusion import stored
 from levyjax.pytrees import Flag, Real
 
 # Damping at the highest frequency, over the drift's term there. This is third-order upwinding's ratio.
 _DAMPING = 4 / (3 * np.pi)
+# XLA does not vectorise a long loop whose length will not divide among threads.
+_LANES = 64
 
 
 class Generator(NamedTuple):
@@ -29,10 +32,10 @@ class Generator(NamedTuple):
     mirrored: Flag = False
 
     def __call__(self, u: Array) -> Array:
-        w = jnp.append(jnp.where(self.mirrored, -u - 1j, u), -1j)
+        w = jnp.append(jnp.where(self.mirrored, -u - 1j, u), np.full(_LANES, -1j))
         # The drift correction rides along with the rest, so that the model is compiled once.
         values = stored(self.model.reduced_exponent(w))
-        martingale = (values - 1j * w * values[-1].real)[:-1].reshape(u.shape)
+        martingale = (values - 1j * w * values[-1].real)[:-_LANES].reshape(u.shape)
         return self.maturity * (martingale + 1j * u * (self.rate - self.dividend) - self.rate)
 
     def tail_rates(self) -> Array:
@@ -65,13 +68,13 @@ class Grid(NamedTuple):
         """The factor that tilts a value."""
         return jnp.exp(self.tilt * (x - self.anchor))
 
-    def angles(self) -> Array:
-        """Each frequency of a real transform, times the width."""
-        return jnp.arange(self.points // 2 + 1) * (2 * np.pi / self.points)
+    def angles(self) -> np.ndarray:
+        """Each frequency, times the width."""
+        return angles_of(self.points)
 
     def frequencies(self) -> Array:
         """Each frequency and its nearest alias, in two rows, moved off the real line by the tilt."""
-        return (self.angles() - np.array([[0], [2 * np.pi]])) / self.width + 1j * self.tilt
+        return np.stack([self.angles(), _aliases(self)]) / self.width + 1j * self.tilt
 
 
 class Multiplier(NamedTuple):
@@ -86,7 +89,7 @@ class Multiplier(NamedTuple):
         Without it a drift would leave ripples behind each kink.
         """
         damping = lax.stop_gradient(_DAMPING * np.pi * jnp.abs(self.drift))
-        return self.smooth - damping * stored(jnp.sin(grid.angles() / 2)) ** order
+        return self.smooth - damping * np.sin(grid.angles() / 2) ** order
 
 
 def periodic(grid: Grid, values: Array) -> Multiplier:
@@ -95,9 +98,24 @@ def periodic(grid: Grid, values: Array) -> Multiplier:
     Each is blended with its alias. A multiplier that jumped at the highest frequency would spread
     every kink over the whole grid.
     """
-    odds = stored(jnp.tan(grid.angles() / 4)) ** 10
-    smooth = values[0] + odds / (1 + odds) * (values[1] - values[0])
-    return Multiplier(stored(smooth), values[0, -1].imag / np.pi)
+    highest = highest_of(grid.points)
+    smooth = values[0] + _alias_share(grid) * (values[1] - values[0])
+    return Multiplier(stored(smooth), values[0, highest].imag / grid.angles()[highest])
+
+
+def slope_on(grid: Grid) -> Multiplier:
+    """The derivative in log price, times the width."""
+    angles = grid.angles() + _alias_share(grid) * (_aliases(grid) - grid.angles())
+    return Multiplier(1j * angles - grid.tilt * grid.width, jnp.ones(()))
+
+
+def _aliases(grid: Grid) -> np.ndarray:
+    return grid.angles() - 2 * np.pi * np.sign(grid.angles())
+
+
+def _alias_share(grid: Grid) -> np.ndarray:
+    odds = np.tan(grid.angles() / 4) ** 10
+    return odds / (1 + odds)
 
 
 Spectrum = Callable[[Array], Array]

@@ -1,6 +1,7 @@
 """The method for American options under Lévy models."""
 
 import dataclasses
+import math
 from collections.abc import Iterator
 from typing import Any, ClassVar, Self, final
 
@@ -101,7 +102,7 @@ class FreeBoundary(Method):
 
     def _checked(self, value: Any, default: tuple[int, int], *problem: Any, **options: Any) -> Estimate:
         """The answer, with its distance from a coarser one. `price` does not compile the second."""
-        points, steps = 4 * -(-(self.points or default[0]) // 4), self.steps or default[1]
+        points, steps = 8 * math.ceil((self.points or default[0]) / 8), self.steps or default[1]
         fine = value(*problem, points, steps, **options)
         coarse = value(*lax.stop_gradient(problem), points // 2, steps // 2, **options)
         return Estimate(fine.price, fine.error + jnp.abs(fine.price - coarse.price))

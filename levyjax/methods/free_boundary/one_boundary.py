@@ -13,7 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from levyjax.methods.free_boundary.grid import Grid, Multiplier, Spectrum, periodic
+from levyjax.methods.free_boundary.grid import Grid, Multiplier, Spectrum, slope_on
+from levyjax.methods.free_boundary.spectra import downward_part, highest_of, transform, values_of
 from levyjax.methods.free_boundary.steps import ORDER, Steps, graded_steps
 from levyjax.numerics.elementary import exp, log, reciprocal
 from levyjax.numerics.fusion import stored
@@ -43,7 +44,7 @@ class _Frame(NamedTuple):
 
 def solve(grid: Grid, generator: Multiplier, obstacle: Spectrum, steps: int) -> tuple[Array, Array]:
     """Today's tilted premium at the nodes, and whether the option is held there. The strike is the anchor."""
-    slope = periodic(grid, 1j * grid.frequencies() * grid.width)
+    slope = slope_on(grid)
     shift = slope.damped(grid, 8)
     fastest = lax.stop_gradient(_MOST_SPEED_OVER_DRIFT * jnp.abs(generator.drift))
 
@@ -52,7 +53,7 @@ def solve(grid: Grid, generator: Multiplier, obstacle: Spectrum, steps: int) -> 
         earlier, frame = state
         move = frame.speed * step.lengths
         frame = frame._replace(behind=move + jnp.append(0.0, frame.behind[:-1]))
-        earlier = earlier * exp(move * shift)
+        earlier = earlier * stored(exp(move * shift))
         carried = (step.weights * frame.behind).sum()
         change = Multiplier(*(step.implicit * g - carried * s for g, s in zip(generator, slope, strict=True)))
         known = sum(step.weights[i] * earlier[i] for i in range(ORDER))
@@ -66,18 +67,14 @@ def solve(grid: Grid, generator: Multiplier, obstacle: Spectrum, steps: int) -> 
     zero = jnp.zeros_like(fastest)
     start = jnp.stack([jnp.zeros_like(generator.smooth)] * ORDER), _Frame(zero, zero + np.zeros(ORDER), zero, zero)
     (earlier, _), boundaries = lax.scan(advance, start, graded_steps(steps))
-    return jnp.fft.irfft(earlier[0]), jnp.arange(grid.points) > boundaries[-1]
+    return values_of(earlier[0]), jnp.arange(grid.points) > boundaries[-1]
 
 
 def _exercise(grid: Grid, operator: Array, known: Array, obstacle: Array) -> tuple[Array, Array]:
     """The transform of the new premium, and the boundary's position."""
-    index = jnp.arange(grid.points)
-    half = grid.points // 2
-    lower_half = jnp.where(index % half == 0, 0.5, index < half)
-    lower = exp(jnp.fft.rfft(lower_half * jnp.fft.irfft(log(operator))))
-    held = known * reciprocal(operator)
-    lower, held = stored((lower, held))
-    shortfall = jnp.fft.irfft(lower * (obstacle - held))
+    index, ends = jnp.arange(grid.points, dtype=jnp.int32), np.array([0, highest_of(grid.points)])
+    lower, held = stored((exp(downward_part(log(operator))), known * reciprocal(operator)))
+    shortfall = values_of(lower * (obstacle - held))
 
     last = jnp.max(jnp.where((shortfall > 0) & (index <= grid.origin), index, 0))
     inside, outside = lax.dynamic_slice(shortfall, (last,), (2,))
@@ -86,8 +83,8 @@ def _exercise(grid: Grid, operator: Array, known: Array, obstacle: Array) -> tup
     share = jnp.where(crosses, inside / drop, 0.0)
     # Euler and Maclaurin's term for a kink between two nodes, which makes the price smooth in the
     # boundary. It fades for steps too short to smooth a cell, where it would pile up.
-    upper = lax.stop_gradient(jnp.abs(operator[np.array([0, -1])] / lower[np.array([0, -1])]))
+    upper = lax.stop_gradient(jnp.abs(operator[ends] / lower[ends]))
     missed = crosses * drop * (share**2 - share + 1 / 6) / 2 * jnp.maximum(1 - upper[0] / upper[1], 0)
     spread = jnp.where(index == last, 1 - share, jnp.where(index == last + 1, share, 0.0))
     gain = jnp.where(index <= last, shortfall, 0.0) + missed * spread
-    return held + jnp.fft.rfft(gain) * reciprocal(lower), lax.stop_gradient(last + share)
+    return held + transform(gain) * reciprocal(lower), lax.stop_gradient(last + share)
