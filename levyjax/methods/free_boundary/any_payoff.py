@@ -13,7 +13,8 @@ from levyjax.methods.free_boundary.corners import Corners, Payoff, find_corners
 from levyjax.methods.free_boundary.grid import Generator, Grid, periodic
 from levyjax.methods.free_boundary.reading import read
 from levyjax.methods.free_boundary.spectra import transform
-from levyjax.methods.free_boundary.window import DOWN, RARITY, UP, rounded_width, tails_of
+from levyjax.methods.free_boundary.steps import Steps
+from levyjax.methods.free_boundary.window import DOWN, RARITY, UP, least_error, rounded_width, tails_of
 from levyjax.models.levy import LevyModel
 from levyjax.schedules import replaced
 
@@ -21,10 +22,12 @@ from levyjax.schedules import replaced
 _WITHIN_CELL = (np.arange(8) - 3.5) / 8
 # The payoff's growth is measured this far beyond the strike and the spots, in log price.
 _FAR = np.array([6.0, 8.0])
+# Of the difference between two widths, extrapolation leaves up to about this share.
+_LEFT_OVER = 0.02
 
 
-def value(model: LevyModel, contract: American, market: Market, points: int, steps: int) -> Estimate:
-    """The prices, with a bound on what the grid's ends and any corners off its nodes cost."""
+def value(model: LevyModel, contract: American, market: Market, points: int, steps: Steps) -> Estimate:
+    """The prices, and the least error to own to."""
 
     def payoff(x: Array, factor: Array | float = 1.0) -> Array:
         return replaced(contract, strike=contract.strike * factor).paid(jnp.exp(x))
@@ -66,7 +69,9 @@ def value(model: LevyModel, contract: American, market: Market, points: int, ste
     gap = jnp.where(corners.found[0] & (fine > 0) & (coarse > 0), jnp.maximum(2 * fine - coarse, 0.0), fine)
     # A payoff that outgrows the model's moments has no finite price.
     gap = jnp.where(jnp.isfinite(high - low), gap, jnp.nan)
-    error = np.exp(-RARITY) * sizes[0] + corners.found[2] * 3 * jnp.abs(fine - coarse)
+    # With a corner off the nodes, the error of the first order does not cancel.
+    uncancelled = jnp.where(corners.found[2], 3.0, _LEFT_OVER) * jnp.abs(fine - coarse)
+    error = least_error() * sizes[0] + steps.least_error() * jnp.abs(paid + gap) * (gap > 0) + uncancelled
     live = contract.maturity > 0
     return Estimate(paid + jnp.where(live, gap, 0.0), jnp.where(live, error, 0.0))
 
@@ -89,7 +94,7 @@ def _aligned(corners: Corners, least_width: Array) -> tuple[Array, Array]:
     return jnp.where(corners.found[0], first, 0.0), width
 
 
-def _solve(grid: Grid, generator: Generator, payoff: Payoff, corners: Corners, steps: int) -> tuple[Array, Array]:
+def _solve(grid: Grid, generator: Generator, payoff: Payoff, corners: Corners, steps: Steps) -> tuple[Array, Array]:
     """Today's tilted value at the nodes, and whether the option is held there."""
     nodes = grid.nodes()
     offsets = jnp.append(2 * corners.doubt * np.array([-1, 1]), grid.width * _WITHIN_CELL)

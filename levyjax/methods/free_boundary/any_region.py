@@ -5,14 +5,13 @@ A gap = known + gain, of which one is zero at each node. Both are parts of y = g
 The iteration is (A + ρ) gap = known + ρ|y|, and then y = 2·gap − |y|.
 """
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from levyjax.methods.free_boundary.grid import Grid, Multiplier, Spectrum
 from levyjax.methods.free_boundary.spectra import transform, values_of
-from levyjax.methods.free_boundary.steps import ORDER, Steps, graded_steps
+from levyjax.methods.free_boundary.steps import ORDER, Step, Steps
 from levyjax.numerics.elementary import reciprocal
 
 # ρ damps the frequencies at which |A| is near it. It swings about the middle of their range, as these
@@ -25,7 +24,7 @@ _ROUGH_STEPS = 3
 
 
 def solve(
-    grid: Grid, generator: Multiplier, obstacle: Spectrum, final: Array, steps: int
+    grid: Grid, generator: Multiplier, obstacle: Spectrum, final: Array, steps: Steps
 ) -> tuple[Array, Array]:
     """Today's tilted value at the nodes, and whether the option is held there.
 
@@ -34,20 +33,18 @@ def solve(
     change = generator.damped(grid, 4)
     greatest = lax.stop_gradient(jnp.abs(change).max())
 
-    @jax.checkpoint
-    def advance(state: tuple[Array, Array], inputs: tuple[Steps, Array]) -> tuple[tuple[Array, Array], None]:
-        (earlier, rates), (step, trend) = state, inputs
-        operator, floor = 1 - step.implicit * change, obstacle(step.ends)
-        known = sum(step.weights[i] * earlier[i] for i in range(ORDER)) - operator * floor
-        guess = step.implicit * (rates[0] + trend * (rates[0] - rates[1]))
+    def advance(state: tuple[Array, Array], step: Step) -> tuple[Array, Array]:
+        earlier, rates = state
+        operator, floor = 1 - step.implicit * change, obstacle(step.end)
+        known = step.blend(earlier) - operator * floor
+        guess = step.implicit * (rates[0] + (step.number >= _ROUGH_STEPS) * (rates[0] - rates[1]))
         gap, gain = _complementary(operator, known, guess, (1 + step.implicit * greatest) ** _POWERS)
         earlier = jnp.concatenate([(floor + gap)[None], earlier[:-1]])
-        return (earlier, jnp.stack([gain / step.implicit, rates[0]])), None
+        return earlier, jnp.stack([gain / step.implicit, rates[0]])
 
     final = final + jnp.zeros_like(change)
     start = jnp.stack([final] * ORDER), jnp.zeros_like(final.real, shape=(2, grid.points))
-    trends = np.where(np.arange(steps) < _ROUGH_STEPS, 0.0, 1.0)
-    (earlier, rates), _ = lax.scan(advance, start, (graded_steps(steps), trends))
+    earlier, rates = steps.march(advance, start)
     return values_of(earlier[0]), rates[0] <= 0
 
 

@@ -1,8 +1,9 @@
 """The method for American options under Lévy models."""
 
 import dataclasses
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Self, final
 
 import equinox as eqx
@@ -17,11 +18,13 @@ from levyjax.market import Market
 from levyjax.methods.base import Estimate, Method
 from levyjax.methods.book import by_solve, count_solves
 from levyjax.methods.free_boundary import any_payoff, vanilla
+from levyjax.methods.free_boundary.steps import BLOCK, Steps
 from levyjax.models.levy import LevyModel
 
-# Points and steps for one boundary, and for a region of any shape, whose steps must be short to converge.
-_ONE_BOUNDARY = 16384, 48
-_ANY_REGION = 8192, 192
+# These sizes keep random models within 2e-5, from a day to a century.
+_POINTS, _STEPS, _STEPS_AT_UNIT_INTEREST = 12288, (40, 160), 147
+# The iteration for a region of any shape converges faster with wider cells and shorter steps.
+_ANY_REGION_POINTS, _ANY_REGION_STEPS = 8192, 192
 _LIMITS = {"points": (2048, 2**21), "steps": (8, 2**16)}
 
 
@@ -83,14 +86,18 @@ class FreeBoundary(Method):
         shared = self.shared(model, contract, market)
 
         def solve(contract: American, market: Market) -> Estimate:
+            problem = model, contract, market
+            short_steps = Steps(_ANY_REGION_STEPS, _ANY_REGION_STEPS)
             if contract.payoff is not None:
-                return self._checked(any_payoff.value, _ANY_REGION, model, contract, market)
+                return self._checked(any_payoff.value, problem, _ANY_REGION_POINTS, short_steps)
 
             def with_one() -> Estimate:
-                return self._checked(vanilla.value, _ONE_BOUNDARY, model, contract, market, between=False)
+                value = functools.partial(vanilla.value, between=False)
+                return self._checked(value, problem, _POINTS, _steps_for(contract, market))
 
             def with_two() -> Estimate:
-                return self._checked(vanilla.value, _ANY_REGION, model, contract, market, between=True)
+                value = functools.partial(vanilla.value, between=True)
+                return self._checked(value, problem, _ANY_REGION_POINTS, short_steps)
 
             if self.boundaries == 1:
                 return with_one()
@@ -100,12 +107,25 @@ class FreeBoundary(Method):
         many = count_solves(contract, market, shared) > 1
         return by_solve(jax.checkpoint(solve) if many else solve, contract, market, shared)
 
-    def _checked(self, value: Any, default: tuple[int, int], *problem: Any, **options: Any) -> Estimate:
+    def _checked(self, value: Callable[..., Estimate], problem: Any, points: int, steps: Steps) -> Estimate:
         """The answer, with its distance from a coarser one. `price` does not compile the second."""
-        points, steps = 8 * math.ceil((self.points or default[0]) / 8), self.steps or default[1]
-        fine = value(*problem, points, steps, **options)
-        coarse = value(*lax.stop_gradient(problem), points // 2, steps // 2, **options)
+        points = _halvable(self.points or points)
+        if self.steps:
+            steps = Steps(_halvable(self.steps), _halvable(self.steps))
+        fine = value(*problem, points, steps)
+        coarse = value(*lax.stop_gradient(problem), points // 2, steps.halved())
         return Estimate(fine.price, fine.error + jnp.abs(fine.price - coarse.price))
+
+
+def _halvable(size: int) -> int:
+    return 2 * BLOCK * math.ceil(size / (2 * BLOCK))
+
+
+def _steps_for(contract: American, market: Market) -> Steps:
+    """The error is a share of the premium, which grows with the interest that is at stake."""
+    interest = jnp.maximum(jnp.abs(market.rate), jnp.abs(market.dividend)) * contract.maturity
+    count = jnp.clip(_STEPS_AT_UNIT_INTEREST * jnp.cbrt(lax.stop_gradient(interest)), *_STEPS)
+    return Steps(2 * BLOCK * jnp.ceil(count / (2 * BLOCK)), _STEPS[1])
 
 
 def _has_two_boundaries(contract: American, market: Market) -> Array:

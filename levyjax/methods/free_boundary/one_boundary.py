@@ -8,66 +8,63 @@ e = A⁻¹ known + A₋⁻¹ w⁺.
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from levyjax.methods.free_boundary.grid import Grid, Multiplier, Spectrum, slope_on
 from levyjax.methods.free_boundary.spectra import downward_part, highest_of, transform, values_of
-from levyjax.methods.free_boundary.steps import ORDER, Steps, graded_steps
+from levyjax.methods.free_boundary.steps import ORDER, Step, Steps
 from levyjax.numerics.elementary import exp, log, reciprocal
 from levyjax.numerics.fusion import stored
 
 # The boundary's speed is averaged over about this many steps, as it moves by jerks within a cell.
 _MEMORY = 4
-# Following the boundary pays only at speeds like the drift's. The cap guards against a false boundary.
-_MOST_SPEED_OVER_DRIFT = 3.0
 
 
-class _Frame(NamedTuple):
-    """A frame that moves down with the boundary. In it the premium's kink stands still.
+class _State(NamedTuple):
+    """The latest premiums, in a frame that follows the boundary down. All lengths are in cells.
 
-    Differences in time across a moving kink would be of the first order only. All lengths are in cells.
+    Where a drift outweighs the noise, the premium has a kink at the boundary. Differences in time across
+    a moving kink would be of the first order only.
     """
 
+    premiums: Array
+    behind: Array  # How far the frame has moved since each of them.
+    boundary: Array
     speed: Array
-    behind: Array  # How far the frame has moved since each earlier step.
     mean_boundary: Array
     mean_time: Array
 
-    def following(self, boundary: Array, time: Array, fastest: Array) -> "_Frame":
-        speed = jnp.clip((self.mean_boundary - boundary) / (time - self.mean_time), 0, fastest)
-        means = (self.mean_boundary, boundary), (self.mean_time, time)
-        return _Frame(speed, self.behind, *(mean + (new - mean) / _MEMORY for mean, new in means))
 
-
-def solve(grid: Grid, generator: Multiplier, obstacle: Spectrum, steps: int) -> tuple[Array, Array]:
+def solve(grid: Grid, generator: Multiplier, obstacle: Spectrum, steps: Steps) -> tuple[Array, Array]:
     """Today's tilted premium at the nodes, and whether the option is held there. The strike is the anchor."""
     slope = slope_on(grid)
     shift = slope.damped(grid, 8)
-    fastest = lax.stop_gradient(_MOST_SPEED_OVER_DRIFT * jnp.abs(generator.drift))
+    # A boundary that outruns the drift has no kink.
+    fastest = lax.stop_gradient(jnp.abs(generator.drift))
 
-    @jax.checkpoint
-    def advance(state: tuple[Array, _Frame], step: Steps) -> tuple[tuple[Array, _Frame], Array]:
-        earlier, frame = state
-        move = frame.speed * step.lengths
-        frame = frame._replace(behind=move + jnp.append(0.0, frame.behind[:-1]))
-        earlier = earlier * stored(exp(move * shift))
-        carried = (step.weights * frame.behind).sum()
+    def advance(state: _State, step: Step) -> _State:
+        move = state.speed * step.length
+        earlier = state.premiums * stored(exp(move * shift))
+        behind = move + state.behind
+        carried = step.blend(behind)
         change = Multiplier(*(step.implicit * g - carried * s for g, s in zip(generator, slope, strict=True)))
-        known = sum(step.weights[i] * earlier[i] for i in range(ORDER))
-        premium, boundary = _exercise(grid, 1 - change.damped(grid, 4), known, obstacle(step.ends))
-        # The first boundary is no movement.
-        first = step.ends == step.lengths
-        frame = frame._replace(mean_boundary=jnp.where(first, boundary, frame.mean_boundary))
-        frame = frame.following(boundary, step.ends, fastest)
-        return (jnp.concatenate([premium[None], earlier[:-1]]), frame), boundary
+        premium, boundary = _exercise(grid, 1 - change.damped(grid, 4), step.blend(earlier), obstacle(step.end))
+        before = jnp.where(step.number == 0, boundary, state.mean_boundary)
+        return _State(
+            premiums=jnp.concatenate([premium[None], earlier[:-1]]),
+            behind=jnp.append(0.0, behind[:-1]),
+            boundary=boundary,
+            speed=jnp.clip((before - boundary) / (step.end - state.mean_time), 0, fastest),
+            mean_boundary=before + (boundary - before) / _MEMORY,
+            mean_time=state.mean_time + (step.end - state.mean_time) / _MEMORY,
+        )
 
     zero = jnp.zeros_like(fastest)
-    start = jnp.stack([jnp.zeros_like(generator.smooth)] * ORDER), _Frame(zero, zero + np.zeros(ORDER), zero, zero)
-    (earlier, _), boundaries = lax.scan(advance, start, graded_steps(steps))
-    return values_of(earlier[0]), jnp.arange(grid.points) > boundaries[-1]
+    premiums = jnp.stack([jnp.zeros_like(generator.smooth)] * ORDER)
+    today = steps.march(advance, _State(premiums, jnp.stack([zero] * ORDER), zero, zero, zero, zero))
+    return values_of(today.premiums[0]), jnp.arange(grid.points) > today.boundary
 
 
 def _exercise(grid: Grid, operator: Array, known: Array, obstacle: Array) -> tuple[Array, Array]:

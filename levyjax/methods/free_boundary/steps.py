@@ -1,39 +1,81 @@
 """Steps in the time to maturity, and the backward differences that take them."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
+
+State = TypeVar("State")
 
 # The order of the backward differences. The fourth is unstable where drift outweighs the noise.
 ORDER = 3
+# Those of orders one to three: the weight of the new value, then minus those of the earlier ones.
+_FORMULAS = np.array([[1, 1, 0, 0], [3 / 2, 2, -1 / 2, 0], [11 / 6, 3, -3 / 2, 1 / 3]])
 # Time runs as sin², and stops this far through a quarter turn so that the last step keeps some length.
-_TURN = 0.95 * np.pi / 2
+_TURN = 0.92 * np.pi / 2
+# Steps are taken or left out this many at a time.
+BLOCK = 4
+
+
+class Step(NamedTuple):
+    """A step solves (1 − `implicit`·L) new = Σ `weights`·(earlier values, the latest first).
+
+    L is the generator times the maturity, so that `end` and `length` are fractions of the maturity.
+    """
+
+    number: Array
+    end: Array
+    length: Array
+    implicit: Array
+    weights: Array
+
+    def blend(self, earlier: Array) -> Array:
+        """The right-hand side."""
+        return sum((self.weights[i] * earlier[i] for i in range(1, ORDER)), self.weights[0] * earlier[0])
 
 
 class Steps(NamedTuple):
-    """Each step solves (1 − `implicit`·L) new = Σ `weights`·(earlier values, the latest first).
+    """A `count` of steps, which may be traced, and the `most` that it can be. Both are whole blocks.
 
-    L is the generator times the maturity, so that `ends` and `lengths` are fractions of the maturity.
+    The steps are short at both ends. Near maturity the boundary moves as the square root of time, so
+    the differences are taken in that root. Long steps near today would leave ripples beside the boundary.
     """
 
-    ends: np.ndarray
-    lengths: np.ndarray
-    implicit: np.ndarray
-    weights: np.ndarray
+    count: Array | int
+    most: int
 
+    def halved(self) -> "Steps":
+        """Half as many, if both numbers are pairs of blocks."""
+        return Steps(self.count // 2, self.most // 2)
 
-def graded_steps(count: int) -> Steps:
-    """Steps that are short at both ends.
+    def least_error(self) -> Array | float:
+        """A floor for the estimate, as a share of what is stepped. Two solves may agree by chance."""
+        return (2 / self.count) ** ORDER
 
-    Near maturity the boundary moves as the square root of time, so the differences are taken in that
-    root. Short steps near today leave no trace of their own on the value beside the boundary.
-    """
-    angles = np.linspace(0, _TURN, count + 1)
-    times = (np.sin(angles) / np.sin(_TURN)) ** 2
-    speeds = np.sin(2 * angles[1:]) / np.sin(_TURN) ** 2 * angles[1]
-    formulas = np.array([[1, 1, 0, 0], [3 / 2, 2, -1 / 2, 0], [11 / 6, 3, -3 / 2, 1 / 3]])
-    chosen = formulas[np.minimum(np.arange(count), ORDER - 1)]
-    implicit = speeds / chosen[:, 0]
-    # A first difference in the root of time would take twice the step.
-    implicit[0] = times[1]
-    return Steps(times[1:], np.diff(times), implicit, chosen[:, 1:] / chosen[:, :1])
+    def march(self, advance: Callable[[State, Step], State], start: State) -> State:
+        """The state today, from that at maturity. Reverse mode keeps only the state after each block."""
+
+        @jax.checkpoint
+        def take(state: State, block: Step) -> State:
+            return lax.scan(lambda state, step: (advance(state, step), None), state, block)[0]
+
+        def if_needed(state: State, block: Step) -> tuple[State, None]:
+            if isinstance(self.count, int):
+                return take(state, block), None
+            return lax.cond(block.number[0] < self.count, take, lambda state, _: state, state, block), None
+
+        return lax.scan(if_needed, start, self._table())[0]
+
+    def _table(self) -> Step:
+        number, turn = np.arange(self.most).reshape(-1, BLOCK), _TURN / self.count
+        # Those beyond the count repeat the last, so that they do no harm where `vmap` takes them anyway.
+        angles = turn * jnp.minimum(number + 1, self.count)
+        start, end = (jnp.sin(jnp.stack([angles - turn, angles])) / np.sin(_TURN)) ** 2
+        formulas = _FORMULAS[np.minimum(number, ORDER - 1)]
+        # A first difference in the root of time would take twice the step.
+        speeds = jnp.where(number == 0, end, jnp.sin(2 * angles) * turn / np.sin(_TURN) ** 2)
+        weights = jnp.asarray(formulas[..., 1:] / formulas[..., :1])
+        return Step(jnp.asarray(number), end, end - start, speeds / formulas[..., 0], weights)

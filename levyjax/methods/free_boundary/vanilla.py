@@ -12,8 +12,9 @@ from levyjax.methods.base import Estimate
 from levyjax.methods.free_boundary import any_region, one_boundary
 from levyjax.methods.free_boundary.european import european_put
 from levyjax.methods.free_boundary.grid import Generator, Grid
-from levyjax.methods.free_boundary.reading import read
-from levyjax.methods.free_boundary.window import DOWN, RARITY, UP, Tails, rounded_width, tails_of
+from levyjax.methods.free_boundary.reading import cell_of, read
+from levyjax.methods.free_boundary.steps import Steps
+from levyjax.methods.free_boundary.window import DOWN, RARITY, UP, Tails, least_error, rounded_width, tails_of
 from levyjax.models.levy import LevyModel
 
 # Tilts to try, as fractions of the rate at which the put's value falls off out of the money.
@@ -28,9 +29,9 @@ def has_two_boundaries(call: Any, rate: Any, dividend: Any) -> Any:
 
 
 def value(
-    model: LevyModel, contract: American, market: Market, points: int, steps: int, between: bool
+    model: LevyModel, contract: American, market: Market, points: int, steps: Steps, between: bool
 ) -> Estimate:
-    """The prices, with a bound on what the grid's ends cost. `between` allows for two boundaries."""
+    """The prices, and the least error to own to. `between` allows for two boundaries."""
     call, maturity = contract.call, contract.maturity
     # A call is a put on the strike, struck at the spot, with the two rates swapped.
     unit, asset = jnp.where(call, market.spot, contract.strike), jnp.where(call, contract.strike, market.spot)
@@ -55,7 +56,8 @@ def value(
 
     certain = _best_without_noise(unit, asset, rate, dividend, maturity)
     price = jnp.where(on_grid, paid + unit * gap, certain)
-    return Estimate(price, jnp.where(ordinary, unit * np.exp(-RARITY), 0.0))
+    stepped = jnp.where(on_grid & (gap > 0), jnp.abs(premium[cell_of(grid.position(x))]) / grid.weight(x), 0.0)
+    return Estimate(price, jnp.where(ordinary, unit * (least_error() + steps.least_error() * stepped), 0.0))
 
 
 def _in_reach(tails: Tails, rate: Array, dividend: Array, x: Array) -> Array:

@@ -18,6 +18,7 @@ RARITY = 17.0
 _LEAST_REACH = 1e-4
 _ORDERS = np.geomspace(0.05, 1e5, 48)
 _WIDTHS_PER_OCTAVE = 16
+_ROUNDINGS = 64
 DOWN, UP = 0, 1
 
 
@@ -44,6 +45,11 @@ def tails_of(generator: Generator) -> Tails:
     orders = -room * jnp.expm1(-_ORDERS / room)
     growth = generator(orders * np.array([[1j], [-1j]])).real
     return Tails(orders, jnp.where(growth < 1e30, jnp.maximum(growth, 0.0), 1e30))
+
+
+def least_error() -> float:
+    """What the grid's ends and rounding may cost, as a share of the payoff's size."""
+    return float(np.exp(-RARITY) + _ROUNDINGS * jnp.finfo(float).eps)
 
 
 def rounded_width(length: Array, points: int) -> Array:
