@@ -10,12 +10,13 @@ from levyjax.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.free_boundary import any_region
 from levyjax.methods.free_boundary.corners import Corners, Payoff, find_corners
-from levyjax.methods.free_boundary.grid import Generator, Grid, periodic
+from levyjax.methods.free_boundary.grid import Generator, Grid, with_local_diffusion
 from levyjax.methods.free_boundary.reading import read
 from levyjax.methods.free_boundary.spectra import transform
 from levyjax.methods.free_boundary.steps import Steps
 from levyjax.methods.free_boundary.window import DOWN, RARITY, UP, least_error, rounded_width, tails_of
 from levyjax.models.levy import LevyModel
+from levyjax.pytrees import Real
 from levyjax.schedules import replaced
 
 # The payoff at maturity is averaged over each cell, as a kink may fall anywhere in it.
@@ -24,6 +25,10 @@ _WITHIN_CELL = (np.arange(8) - 3.5) / 8
 _FAR = np.array([6.0, 8.0])
 # Of the difference between two widths, extrapolation leaves up to about this share.
 _LEFT_OVER = 0.02
+# The overshoot beside a jump falls to a thousandth within this many cells.
+_LEDGE = 12
+# A jump gains more from narrow cells than it loses by a short grid.
+_RARITY_AT_A_JUMP = 13.0
 
 
 def value(model: LevyModel, contract: American, market: Market, points: int, steps: Steps) -> Estimate:
@@ -36,16 +41,23 @@ def value(model: LevyModel, contract: American, market: Market, points: int, ste
     tails, x = tails_of(generator), jnp.log(market.spot)
     lowest, highest = lax.stop_gradient((x.min(), x.max()))
     falling, rising = _growth(payoff, lowest, highest, contract.strike)
-    down = tails.reach(DOWN, power=falling)
-    up = tails.reach(UP, RARITY + (rising + falling) * down + rising * (highest - lowest), rising)
-    low, high = lowest - down, highest + up
+
+    def reaches(rarity: Real) -> tuple[Array, Array]:
+        down = tails.reach(DOWN, rarity, falling)
+        return down, tails.reach(UP, rarity + (rising + falling) * down + rising * (highest - lowest), rising)
+
+    down, up = reaches(RARITY)
 
     def weight(x: Array) -> Array:
         beyond = jnp.maximum(jnp.maximum((lowest - x) / down, (x - highest) / up), 0.0)
         return jnp.exp(-RARITY * beyond - rising * (x - highest))
 
-    corners = find_corners(payoff, contract.strike, low, high, weight)
-    anchor, width = _aligned(corners, rounded_width(high - low, points))
+    corners = find_corners(payoff, contract.strike, lowest - down, highest + up, weight)
+    rarity = jnp.where(corners.tops.any(), _RARITY_AT_A_JUMP, RARITY)
+    below, above = reaches(rarity)
+    low, high = lowest - below, highest + above
+    finest = any_region.finest_width(generator, points)
+    anchor, width = _aligned(corners, rounded_width(jnp.maximum((high - low) / points, finest)))
 
     # This starts from the spot itself, which may be right on a jump.
     def beside(offset: Array) -> Array:
@@ -71,7 +83,9 @@ def value(model: LevyModel, contract: American, market: Market, points: int, ste
     gap = jnp.where(jnp.isfinite(high - low), gap, jnp.nan)
     # With a corner off the nodes, the error of the first order does not cancel.
     uncancelled = jnp.where(corners.found[2], 3.0, _LEFT_OVER) * jnp.abs(fine - coarse)
-    error = least_error() * sizes[0] + steps.least_error() * jnp.abs(paid + gap) * (gap > 0) + uncancelled
+    error = (
+        least_error(rarity) * sizes[0] + steps.least_error() * jnp.abs(paid + gap) * (gap > 0) + uncancelled
+    )
     live = contract.maturity > 0
     return Estimate(paid + jnp.where(live, gap, 0.0), jnp.where(live, error, 0.0))
 
@@ -94,7 +108,9 @@ def _aligned(corners: Corners, least_width: Array) -> tuple[Array, Array]:
     return jnp.where(corners.found[0], first, 0.0), width
 
 
-def _solve(grid: Grid, generator: Generator, payoff: Payoff, corners: Corners, steps: Steps) -> tuple[Array, Array]:
+def _solve(
+    grid: Grid, generator: Generator, payoff: Payoff, corners: Corners, steps: Steps
+) -> tuple[Array, Array]:
     """Today's tilted value at the nodes, and whether the option is held there."""
     nodes = grid.nodes()
     offsets = jnp.append(2 * corners.doubt * np.array([-1, 1]), grid.width * _WITHIN_CELL)
@@ -102,6 +118,12 @@ def _solve(grid: Grid, generator: Generator, payoff: Payoff, corners: Corners, s
     sides, within = samples[:2], samples[2:]
     # At a jump the holder can wait an instant for the higher side.
     on_corner = (jnp.abs(nodes - corners.places[:, None]) < corners.doubt).any(0)
-    obstacle, final = transform(jnp.stack([jnp.where(on_corner, sides.max(0), sides.mean(0)), within.mean(0)]))
-    multiplier = periodic(grid, generator(grid.frequencies()))
-    return any_region.solve(grid, multiplier, lambda time: obstacle, final, steps)
+    obstacle, final = transform(
+        jnp.stack([jnp.where(on_corner, sides.max(0), sides.mean(0)), within.mean(0)])
+    )
+    along = corners.tops[:, None] * (nodes - corners.places[:, None]) / grid.width
+    ledges = (corners.tops[:, None] != 0) & (along > -0.01) & (along < _LEDGE - 0.5)
+    # A narrow step ends before the ledge does.
+    ledges &= sides.max(0) > (corners.middles * grid.weight(corners.places))[:, None]
+    multiplier = with_local_diffusion(grid, generator(grid.frequencies()))
+    return any_region.solve(grid, multiplier, lambda time: obstacle, final, ledges, steps)

@@ -9,11 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from levyjax.methods.free_boundary.grid import Grid, Multiplier, Spectrum
+from levyjax.methods.free_boundary.grid import Generator, Grid, Multiplier, Spectrum
 from levyjax.methods.free_boundary.spectra import transform, values_of
 from levyjax.methods.free_boundary.steps import ORDER, Step, Steps
 from levyjax.numerics.elementary import reciprocal
 
+# The default sizes. The iteration converges faster with wider cells and shorter steps.
+POINTS, STEPS = 10240, 192
 # ρ damps the frequencies at which |A| is near it. It swings about the middle of their range, as these
 # powers of the greatest |A|. A wider swing stalls at a jump in the payoff.
 _POWERS = 0.5 + 0.3 * np.sin(np.arange(16) * np.pi / 8)
@@ -21,14 +23,19 @@ _POWERS = 0.5 + 0.3 * np.sin(np.arange(16) * np.pi / 8)
 _RELAXATION = 0.95
 # The gain is extrapolated from earlier steps, but for this many at first, when it is far from linear.
 _ROUGH_STEPS = 3
+# The iteration converges to about 1e-5 while the generator's multiplier stays below this.
+_MOST_STIFFNESS = 2.5e5
+_FREQUENCIES = np.geomspace(1, 1e9, 128)
 
 
 def solve(
-    grid: Grid, generator: Multiplier, obstacle: Spectrum, final: Array, steps: Steps
+    grid: Grid, generator: Multiplier, obstacle: Spectrum, final: Array, ledges: Array, steps: Steps
 ) -> tuple[Array, Array]:
     """Today's tilted value at the nodes, and whether the option is held there.
 
-    `final` is the transform of the value at maturity.
+    `final` is the transform of the value at maturity. Each row of `ledges` marks the nodes along the top
+    of a jump in the payoff, which are exercised together or not at all. One by one, they would let the
+    holder collect the overshoot that a scheme of high order has there, however fine the grid.
     """
     change = generator.damped(grid, 4)
     greatest = lax.stop_gradient(jnp.abs(change).max())
@@ -38,27 +45,45 @@ def solve(
         operator, floor = 1 - step.implicit * change, obstacle(step.end)
         known = step.blend(earlier) - operator * floor
         guess = step.implicit * (rates[0] + (step.number >= _ROUGH_STEPS) * (rates[0] - rates[1]))
-        gap, gain = _complementary(operator, known, guess, (1 + step.implicit * greatest) ** _POWERS)
+        pays = (step.number == 0) | (jnp.where(ledges, rates[0], 0.0).sum(1, keepdims=True) > 0)
+        shifts = (1 + step.implicit * greatest) ** _POWERS
+        gap, gain = _complementary(operator, known, guess, ~(ledges & pays).any(0), shifts)
         earlier = jnp.concatenate([(floor + gap)[None], earlier[:-1]])
         return earlier, jnp.stack([gain / step.implicit, rates[0]])
 
     final = final + jnp.zeros_like(change)
     start = jnp.stack([final] * ORDER), jnp.zeros_like(final.real, shape=(2, grid.points))
-    earlier, rates = steps.march(advance, start)
-    return values_of(earlier[0]), rates[0] <= 0
+    earlier, rates = steps.march(advance, start, change)
+    return values_of(earlier[0]), rates[0] == 0
 
 
-def _complementary(operator: Array, known: Array, gain: Array, shifts: Array) -> tuple[Array, Array]:
-    """The transform of the gap, and the gain, from a guess of the gain."""
+def _complementary(
+    operator: Array, known: Array, gain: Array, free: Array, shifts: Array
+) -> tuple[Array, Array]:
+    """The transform of the gap, and the gain, from a guess of the gain. Only `free` nodes may be held."""
 
     def iterate(state: tuple[Array, Array, Array], shift: Array) -> tuple[tuple[Array, Array, Array], None]:
         gap, gain, _ = state
-        y = gap - gain / shift
-        spectrum = (known + shift * transform(jnp.abs(y))) * reciprocal(operator + shift)
-        y += _RELAXATION * (2 * values_of(spectrum) - jnp.abs(y) - y)
-        return (jnp.where(y > 0, y, 0.0), jnp.where(y > 0, 0.0, -shift * y), spectrum), None
+        y, size = gap - gain / shift, gap + gain / shift
+        spectrum = (known + shift * transform(size)) * reciprocal(operator + shift)
+        y += _RELAXATION * (2 * values_of(spectrum) - size - y)
+        held = free & (y > 0)
+        return (jnp.where(held, y, 0.0), jnp.where(held, 0.0, -shift * y), spectrum), None
 
     # Starting from the exact answer to the guess leaves errors only beside the boundaries.
     spectrum = (known + transform(gain)) * reciprocal(operator)
     (_, gain, spectrum), _ = lax.scan(iterate, (values_of(spectrum), gain, spectrum), shifts)
     return spectrum, gain
+
+
+def finest_width(generator: Generator, points: int) -> Array:
+    """The width of cells below which the iteration would lose more than they gain.
+
+    It scales with `points`, so that other sizes than the default are finer or coarser all the same.
+    """
+    generator = lax.stop_gradient(generator)
+    # Once discounting outweighs the time left, each step starts from nearly its answer.
+    stiffness = jnp.abs(generator(_FREQUENCIES + 0j)) / (1 + jnp.abs(generator.rate) * generator.maturity)
+    return (
+        np.pi * POINTS / points / jnp.where(stiffness < _MOST_STIFFNESS, _FREQUENCIES, _FREQUENCIES[0]).max()
+    )

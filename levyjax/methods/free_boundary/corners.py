@@ -22,14 +22,18 @@ Payoff = Callable[[Array, Array], Array]
 
 
 class Corners(NamedTuple):
-    """Log prices, the weightiest first; whether each is a true corner; and how far off it may be."""
+    """Candidates, the weightiest first."""
 
-    places: Array
-    found: Array
-    doubt: Array
+    places: Array  # Log prices.
+    found: Array  # Whether each is a true corner.
+    tops: Array  # 1 for a jump up, −1 for a jump down, and else 0.
+    middles: Array  # The mean of the payoff on the two sides.
+    doubt: Array  # How far off a place may be.
 
 
-def find_corners(payoff: Payoff, strike: Array, low: Array, high: Array, weight: Callable[[Array], Array]) -> Corners:
+def find_corners(
+    payoff: Payoff, strike: Array, low: Array, high: Array, weight: Callable[[Array], Array]
+) -> Corners:
     """The jumps and concave kinks between two log prices. `weight` says how much each place matters."""
     spacing, one = (high - low) / _SAMPLES, jnp.ones(())
 
@@ -66,8 +70,9 @@ def find_corners(payoff: Payoff, strike: Array, low: Array, high: Array, weight:
     ratio = (bumped - place) / bump
     ratio = jnp.where(jnp.abs(ratio - jnp.round(ratio)) < doubt / bump, jnp.round(ratio), ratio)
     with_strike = ratio * _change(strike) / lax.stop_gradient(jnp.where(strike > 0, strike, 1.0))
-    moved = jnp.where(2 * jnp.abs(rise) > -bend, with_strike, with_terms)
-    return Corners(place + jnp.where(found, moved, 0.0), found, doubt)
+    tops = jnp.where(found & (2 * jnp.abs(rise) > -bend), jnp.sign(rise), 0.0)
+    moved = jnp.where(found, jnp.where(tops != 0, with_strike, with_terms), 0.0)
+    return Corners(place + moved, found, tops, (above[1] + below[1]) / 2, doubt)
 
 
 def _change(value: Array) -> Array:

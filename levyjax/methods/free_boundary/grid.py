@@ -103,6 +103,17 @@ def periodic(grid: Grid, values: Array) -> Multiplier:
     return Multiplier(stored(smooth), values[0, highest].imag / grid.angles()[highest])
 
 
+def with_local_diffusion(grid: Grid, values: Array) -> Multiplier:
+    """As `periodic`, but the Brownian part reads only a node's neighbours, and so leaves no ripples at a kink."""
+    multiplier, angles = periodic(grid, values), grid.angles()
+    # From the highest frequency to twice that, a diffusion's exponent grows fourfold and the rest about twofold.
+    diffusion = jnp.maximum(2 * values[0, highest_of(grid.points)].real - values[1, 0].real, 0.0) / (
+        2 * np.pi**2
+    )
+    squares = angles**2 + _alias_share(grid) * (_aliases(grid) ** 2 - angles**2)
+    return multiplier._replace(smooth=multiplier.smooth + diffusion * (squares - 4 * np.sin(angles / 2) ** 2))
+
+
 def slope_on(grid: Grid) -> Multiplier:
     """The derivative in log price, times the width."""
     angles = grid.angles() + _alias_share(grid) * (_aliases(grid) - grid.angles())

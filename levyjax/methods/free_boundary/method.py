@@ -17,14 +17,12 @@ from levyjax.contracts.early_exercise import American
 from levyjax.market import Market
 from levyjax.methods.base import Estimate, Method
 from levyjax.methods.book import by_solve, count_solves
-from levyjax.methods.free_boundary import any_payoff, vanilla
+from levyjax.methods.free_boundary import any_payoff, any_region, vanilla
 from levyjax.methods.free_boundary.steps import BLOCK, Steps
 from levyjax.models.levy import LevyModel
 
 # These sizes keep random models within 2e-5, from a day to a century.
 _POINTS, _STEPS, _STEPS_AT_UNIT_INTEREST = 12288, (40, 160), 147
-# The iteration for a region of any shape converges faster with wider cells and shorter steps.
-_ANY_REGION_POINTS, _ANY_REGION_STEPS = 8192, 192
 _LIMITS = {"points": (2048, 2**21), "steps": (8, 2**16)}
 
 
@@ -87,9 +85,9 @@ class FreeBoundary(Method):
 
         def solve(contract: American, market: Market) -> Estimate:
             problem = model, contract, market
-            short_steps = Steps(_ANY_REGION_STEPS, _ANY_REGION_STEPS)
+            short_steps = Steps(any_region.STEPS, any_region.STEPS)
             if contract.payoff is not None:
-                return self._checked(any_payoff.value, problem, _ANY_REGION_POINTS, short_steps)
+                return self._checked(any_payoff.value, problem, any_region.POINTS, short_steps)
 
             def with_one() -> Estimate:
                 value = functools.partial(vanilla.value, between=False)
@@ -97,7 +95,7 @@ class FreeBoundary(Method):
 
             def with_two() -> Estimate:
                 value = functools.partial(vanilla.value, between=True)
-                return self._checked(value, problem, _ANY_REGION_POINTS, short_steps)
+                return self._checked(value, problem, any_region.POINTS, short_steps)
 
             if self.boundaries == 1:
                 return with_one()

@@ -50,7 +50,9 @@ def solve(grid: Grid, generator: Multiplier, obstacle: Spectrum, steps: Steps) -
         behind = move + state.behind
         carried = step.blend(behind)
         change = Multiplier(*(step.implicit * g - carried * s for g, s in zip(generator, slope, strict=True)))
-        premium, boundary = _exercise(grid, 1 - change.damped(grid, 4), step.blend(earlier), obstacle(step.end))
+        premium, boundary = _exercise(
+            grid, 1 - change.damped(grid, 4), step.blend(earlier), obstacle(step.end)
+        )
         before = jnp.where(step.number == 0, boundary, state.mean_boundary)
         return _State(
             premiums=jnp.concatenate([premium[None], earlier[:-1]]),
@@ -63,7 +65,11 @@ def solve(grid: Grid, generator: Multiplier, obstacle: Spectrum, steps: Steps) -
 
     zero = jnp.zeros_like(fastest)
     premiums = jnp.stack([jnp.zeros_like(generator.smooth)] * ORDER)
-    today = steps.march(advance, _State(premiums, jnp.stack([zero] * ORDER), zero, zero, zero, zero))
+    today = steps.march(
+        advance,
+        _State(premiums, jnp.stack([zero] * ORDER), zero, zero, zero, zero),
+        generator.damped(grid, 4),
+    )
     return values_of(today.premiums[0]), jnp.arange(grid.points) > today.boundary
 
 

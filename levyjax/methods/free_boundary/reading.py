@@ -19,7 +19,9 @@ def interpolate(values: Array, position: Array, first: Array, count: int) -> Arr
     """The polynomial through `count` values from index `first` on."""
     nodes = values.at[first[..., None] + np.arange(count)].get(mode="clip")
     # Horner's rule on Newton's form: row k takes the k-th difference, over k!.
-    table = [[(-1) ** (k - j) * math.comb(k, j) / math.factorial(k) for j in range(count)] for k in range(count)]
+    table = [
+        [(-1) ** (k - j) * math.comb(k, j) / math.factorial(k) for j in range(count)] for k in range(count)
+    ]
     differences = jnp.einsum("kj,...j->k...", np.array(table), nodes - nodes[..., :1], precision="highest")
     total = differences[-1]
     for k in range(count - 2, -1, -1):
@@ -44,9 +46,9 @@ def read(
     firsts = cell[:, None] - 1 + _SHIFTS
     clear = held.at[firsts[..., None] + np.arange(_CUBIC)].get(mode="clip").all(-1)
     shift = jnp.asarray(_SHIFTS)[clear.argmax(-1)]
-    both = jnp.stack([x, lax.stop_gradient(x + jnp.sign(shift) * grid.width / 4)])
+    both = jnp.stack([x, lax.stop_gradient(x - jnp.sign(shift) * grid.width / 4)])
     between = interpolate(values, grid.position(both), cell - 1 + shift, _CUBIC) / grid.weight(both)
-    gap, further_out = between + gap_less_values(both)
+    gap, further_in = between + gap_less_values(both)
     # Past a boundary where the value meets the payoff smoothly, the cubic rises again.
-    past = (jnp.abs(shift) == _SHIFTS.max()) & (further_out <= gap)
+    past = (jnp.abs(shift) == _SHIFTS.max()) & (further_in >= gap)
     return jnp.where((gap <= 0) | ((past | ~clear.any(-1)) & jnp.isfinite(gap)), 0.0, gap)

@@ -16,6 +16,9 @@ ORDER = 3
 _FORMULAS = np.array([[1, 1, 0, 0], [3 / 2, 2, -1 / 2, 0], [11 / 6, 3, -3 / 2, 1 / 3]])
 # Time runs as sin², and stops this far through a quarter turn so that the last step keeps some length.
 _TURN = 0.92 * np.pi / 2
+# A wave that turns by y in a step grows by about y⁴/4 under the third order, by at most this much, and
+# only up to this y. Some growth in all is harmless, as such waves start small.
+_MOST_GROWTH, _STABLE_BEYOND, _HARMLESS_GROWTH = 1 / 12, 1.94, 4.0
 # Steps are taken or left out this many at a time.
 BLOCK = 4
 
@@ -55,8 +58,11 @@ class Steps(NamedTuple):
         """A floor for the estimate, as a share of what is stepped. Two solves may agree by chance."""
         return (2 / self.count) ** ORDER
 
-    def march(self, advance: Callable[[State, Step], State], start: State) -> State:
-        """The state today, from that at maturity. Reverse mode keeps only the state after each block."""
+    def march(self, advance: Callable[[State, Step], State], start: State, change: Array) -> State:
+        """The state today, from that at maturity, where the generator has the multiplier `change`.
+
+        Reverse mode keeps only the state after each block.
+        """
 
         @jax.checkpoint
         def take(state: State, block: Step) -> State:
@@ -67,15 +73,24 @@ class Steps(NamedTuple):
                 return take(state, block), None
             return lax.cond(block.number[0] < self.count, take, lambda state, _: state, state, block), None
 
-        return lax.scan(if_needed, start, self._table())[0]
+        return lax.scan(if_needed, start, self._table(self._caution(change)))[0]
 
-    def _table(self) -> Step:
+    def _caution(self, change: Array) -> Array:
+        """The share of the second-order formula. Half makes the third stable under a drift with no noise."""
+        z = lax.stop_gradient(change) * (_TURN / self.count)
+        growth = jnp.where(jnp.abs(z.imag) < _STABLE_BEYOND, jnp.minimum(z.imag**4 / 4, _MOST_GROWTH), 0.0)
+        return jnp.clip(
+            ((growth + z.real - z.real.max()).max() * self.count - _HARMLESS_GROWTH) / 2, 0.0, 0.5
+        )
+
+    def _table(self, caution: Array) -> Step:
         number, turn = np.arange(self.most).reshape(-1, BLOCK), _TURN / self.count
         # Those beyond the count repeat the last, so that they do no harm where `vmap` takes them anyway.
         angles = turn * jnp.minimum(number + 1, self.count)
         start, end = (jnp.sin(jnp.stack([angles - turn, angles])) / np.sin(_TURN)) ** 2
-        formulas = _FORMULAS[np.minimum(number, ORDER - 1)]
+        bold, safe = (_FORMULAS[np.minimum(number, order - 1)] for order in (ORDER, ORDER - 1))
+        formulas = bold + caution * (safe - bold)
         # A first difference in the root of time would take twice the step.
         speeds = jnp.where(number == 0, end, jnp.sin(2 * angles) * turn / np.sin(_TURN) ** 2)
-        weights = jnp.asarray(formulas[..., 1:] / formulas[..., :1])
+        weights = formulas[..., 1:] / formulas[..., :1]
         return Step(jnp.asarray(number), end, end - start, speeds / formulas[..., 0], weights)

@@ -35,7 +35,10 @@ def value(
     call, maturity = contract.call, contract.maturity
     # A call is a put on the strike, struck at the spot, with the two rates swapped.
     unit, asset = jnp.where(call, market.spot, contract.strike), jnp.where(call, contract.strike, market.spot)
-    rate, dividend = jnp.where(call, market.dividend, market.rate), jnp.where(call, market.rate, market.dividend)
+    rate, dividend = (
+        jnp.where(call, market.dividend, market.rate),
+        jnp.where(call, market.rate, market.dividend),
+    )
     generator = Generator(model, maturity, rate, dividend, call)
     tails = tails_of(generator)
 
@@ -43,11 +46,14 @@ def value(
     x = jnp.log(jnp.where(ordinary, asset, 1.0) / jnp.where(ordinary, unit, 1.0))
     on_grid = ordinary & _in_reach(tails, rate, dividend, x)
     x = jnp.where(on_grid, x, 0.0)
-    grid = _lay_out(tails, lax.stop_gradient(x), points)
+    grid = _lay_out(
+        tails, lax.stop_gradient(x), points, any_region.finest_width(generator, points) if between else 0.0
+    )
 
     put = european_put(grid, generator)
     if between:
-        premium, held = any_region.solve(grid, put.generator, put.obstacle, jnp.zeros(()), steps)
+        no_ledges = jnp.zeros((0, points), bool)
+        premium, held = any_region.solve(grid, put.generator, put.obstacle, jnp.zeros(()), no_ledges, steps)
     else:
         premium, held = one_boundary.solve(grid, put.generator, put.obstacle, steps)
     # At the strike the payoff takes the slope that `paid` does.
@@ -56,7 +62,9 @@ def value(
 
     certain = _best_without_noise(unit, asset, rate, dividend, maturity)
     price = jnp.where(on_grid, paid + unit * gap, certain)
-    stepped = jnp.where(on_grid & (gap > 0), jnp.abs(premium[cell_of(grid.position(x))]) / grid.weight(x), 0.0)
+    stepped = jnp.where(
+        on_grid & (gap > 0), jnp.abs(premium[cell_of(grid.position(x))]) / grid.weight(x), 0.0
+    )
     return Estimate(price, jnp.where(ordinary, unit * (least_error() + steps.least_error() * stepped), 0.0))
 
 
@@ -71,12 +79,15 @@ def _in_reach(tails: Tails, rate: Array, dividend: Array, x: Array) -> Array:
 
 def _best_without_noise(unit: Array, asset: Array, rate: Array, dividend: Array, maturity: Array) -> Array:
     """The put's value if the choice is between today, maturity and never."""
-    today, at_maturity = unit - asset, unit * jnp.exp(-rate * maturity) - asset * jnp.exp(-dividend * maturity)
+    today, at_maturity = (
+        unit - asset,
+        unit * jnp.exp(-rate * maturity) - asset * jnp.exp(-dividend * maturity),
+    )
     best = jnp.where(at_maturity > today, at_maturity, today)
     return jnp.where(best > 0, best, 0.0)
 
 
-def _lay_out(tails: Tails, x: Array, points: int) -> Grid:
+def _lay_out(tails: Tails, x: Array, points: int, finest: Array | float) -> Grid:
     """The finest grid that holds the strike and the spots.
 
     A tilt shrinks the payoff that a path meets after leaving at the top, but enlarges the value that
@@ -88,5 +99,5 @@ def _lay_out(tails: Tails, x: Array, points: int) -> Grid:
     tilts = _TILTS * RARITY / covered * (jnp.finfo(x.dtype).bits / 64) ** 2
     above = tails.reach(UP, RARITY - tilts * covered, -tilts)
     lengths = jnp.maximum(covered + above, tails.reach(DOWN, power=tilts))
-    width = rounded_width(lengths.min(), points)
+    width = rounded_width(jnp.maximum(lengths.min() / points, finest))
     return Grid(0.0, width, jnp.round(-low / width), tilts[lengths.argmin()], points)

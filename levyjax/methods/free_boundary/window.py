@@ -47,14 +47,14 @@ def tails_of(generator: Generator) -> Tails:
     return Tails(orders, jnp.where(growth < 1e30, jnp.maximum(growth, 0.0), 1e30))
 
 
-def least_error() -> float:
+def least_error(rarity: Real = RARITY) -> Array:
     """What the grid's ends and rounding may cost, as a share of the payoff's size."""
-    return float(np.exp(-RARITY) + _ROUNDINGS * jnp.finfo(float).eps)
+    return jnp.exp(-rarity) + _ROUNDINGS * jnp.finfo(float).eps
 
 
-def rounded_width(length: Array, points: int) -> Array:
-    """A width with which the points cover the length.
+def rounded_width(least: Array) -> Array:
+    """The next width up.
 
     It comes from a fixed scale, so that a small change of input leaves the nodes where they were.
     """
-    return jnp.exp2(jnp.ceil(jnp.log2(length / points) * _WIDTHS_PER_OCTAVE) / _WIDTHS_PER_OCTAVE)
+    return jnp.exp2(jnp.ceil(jnp.log2(least) * _WIDTHS_PER_OCTAVE) / _WIDTHS_PER_OCTAVE)
