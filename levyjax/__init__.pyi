@@ -44,6 +44,7 @@ from .methods.along_cut.method import AlongCut as AlongCut
 from .methods.boundary_iteration.method import BoundaryIteration as BoundaryIteration
 from .methods.carr_madan.method import CarrMadan as CarrMadan
 from .methods.free_boundary.method import FreeBoundary as FreeBoundary
+from .methods.free_boundary.method import FreeBoundary as FreeBoundary
 from .methods.hurd_zhou.method import HurdZhou as HurdZhou
 from .methods.monte_carlo.method import MonteCarlo as MonteCarlo
 from .methods.sinh import Sinh as Sinh

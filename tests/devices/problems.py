@@ -29,6 +29,8 @@ PROBLEMS = [
     (lj.WienerHopf(), MODEL, lj.Lookback(STRIKES, 1), MARKET),
     (lj.Sinh(), lj.RoughHeston(0.04, 1, 0.04, 0.5, -0.5, 0.1), lj.European(STRIKES, 1), MARKET),
     (lj.BoundaryIteration(), lj.BlackScholes(0.2), lj.American(STRIKES, 1, False), MARKET),
+    (lj.FreeBoundary(), MODEL, lj.American(STRIKES, 1, False), MARKET),
+    (lj.FreeBoundary(), MODEL, lj.American(100, 1, payoff=lambda spot, strike: spot > strike), MARKET),
     (lj.FourierStepping(), MODEL, lj.American(100, 1, False), MARKET),
     (lj.FourierStepping(), REGIMES, lj.Barrier(100, 1, dates=4, lower=80), MARKET),
     (lj.FourierStepping(1024), HESTON, lj.Barrier(100, 1, lower=80), MARKET),

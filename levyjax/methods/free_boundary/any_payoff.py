@@ -81,8 +81,9 @@ def value(model: LevyModel, contract: American, market: Market, points: int, ste
     gap = jnp.where(corners.found[0] & (fine > 0) & (coarse > 0), jnp.maximum(2 * fine - coarse, 0.0), fine)
     # A payoff that outgrows the model's moments has no finite price.
     gap = jnp.where(jnp.isfinite(high - low), gap, jnp.nan)
-    # With a corner off the nodes, the error of the first order does not cancel.
-    uncancelled = jnp.where(corners.found[2], 3.0, _LEFT_OVER) * jnp.abs(fine - coarse)
+    # The error of the first order does not cancel right beside a corner, nor if one is off the nodes.
+    cells = jnp.where(corners.found, jnp.abs(x[:, None] - corners.places) / width, jnp.inf).min(1)
+    uncancelled = jnp.where(corners.found[2], 3.0, _LEFT_OVER + jnp.exp(-cells / _LEDGE)) * jnp.abs(fine - coarse)
     error = (
         least_error(rarity) * sizes[0] + steps.least_error() * jnp.abs(paid + gap) * (gap > 0) + uncancelled
     )

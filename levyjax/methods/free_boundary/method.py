@@ -19,10 +19,16 @@ from levyjax.methods.base import Estimate, Method
 from levyjax.methods.book import by_solve, count_solves
 from levyjax.methods.free_boundary import any_payoff, any_region, vanilla
 from levyjax.methods.free_boundary.steps import BLOCK, Steps
+from levyjax.methods.free_boundary.window import RARITY
 from levyjax.models.levy import LevyModel
+from levyjax.pytrees import Real
 
 # These sizes keep random models within 2e-5, from a day to a century.
 _POINTS, _STEPS, _STEPS_AT_UNIT_INTEREST = 12288, (40, 160), 147
+# A heavy tail stretches the grid. Past the first width a direct call takes more points, and past the
+# second no price can be trusted.
+_WIDEST_GOOD_CELL, _WIDEST_CELL = 0.003, 0.05
+_POINTS_FOR_HEAVY_TAILS = 8 * _POINTS, 64 * _POINTS
 _LIMITS = {"points": (2048, 2**21), "steps": (8, 2**16)}
 
 
@@ -68,14 +74,24 @@ class FreeBoundary(Method):
             demand = "not give two exercise boundaries, with the dividend yield, as boundaries=1"
             yield Rule("rate", market.rate, ~_has_two_boundaries(contract, market), demand)
 
+        demand = "not be so near 0 (or 1, for a call) that the grid has too few points for the tail"
+        bound = model.moment_bounds()
+        holds = _fits(bound, contract, self.points or _POINTS, _WIDEST_CELL)
+        yield Rule("moment_bounds()", bound[0], holds, demand)
+
     def shared(self, model: Any, contract: Any, market: Any) -> set[str]:
         return {"spot", "strike"} if contract.payoff is None else {"spot"}
 
     def settled(self, model: Any, contract: Any, market: Any) -> Self:
-        known = all(is_concrete(field) for field in (contract.call, market.rate, market.dividend))
-        if known and contract.payoff is None and not np.any(_has_two_boundaries(contract, market)):
-            return dataclasses.replace(self, boundaries=1)
-        return self
+        chosen = self
+        if contract.payoff is None and not np.any(_has_two_boundaries(contract, market)):
+            chosen = dataclasses.replace(chosen, boundaries=1)
+        if self.points is None and all(map(is_concrete, jax.tree.leaves(model))):
+            bounds = jax.device_get(model.moment_bounds())
+            for points in _POINTS_FOR_HEAVY_TAILS:
+                if not np.all(_fits(bounds, contract, chosen.points or _POINTS, _WIDEST_GOOD_CELL)):
+                    chosen = dataclasses.replace(chosen, points=points)
+        return chosen
 
     def trusted(self, model: Any, contract: Any) -> bool:
         return True
@@ -113,6 +129,12 @@ class FreeBoundary(Method):
         fine = value(*problem, points, steps)
         coarse = value(*lax.stop_gradient(problem), points // 2, steps.halved())
         return Estimate(fine.price, fine.error + jnp.abs(fine.price - coarse.price))
+
+
+def _fits(bounds: tuple[Real, Real], contract: American, points: int, width: float) -> Any:
+    """Whether cells of this width can hold the tail that a put fears, or its mirror image for a call."""
+    least, mirrored = RARITY / (points * width), contract.call & (contract.payoff is None)
+    return (mirrored & (bounds[1] - 1 >= least)) | (~mirrored & (-bounds[0] >= least))
 
 
 def _halvable(size: int) -> int:

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from levyjax.numerics.sharding import varying_as
+
 State = TypeVar("State")
 
 # The order of the backward differences. The fourth is unstable where drift outweighs the noise.
@@ -73,7 +75,7 @@ class Steps(NamedTuple):
                 return take(state, block), None
             return lax.cond(block.number[0] < self.count, take, lambda state, _: state, state, block), None
 
-        return lax.scan(if_needed, start, self._table(self._caution(change)))[0]
+        return lax.scan(if_needed, varying_as(start, change), self._table(self._caution(change)))[0]
 
     def _caution(self, change: Array) -> Array:
         """The share of the second-order formula. Half makes the third stable under a drift with no noise."""

@@ -16,6 +16,8 @@ from levyjax.pytrees import Real
 RARITY = 17.0
 # The least reach, which gives the grid a width when nothing moves.
 _LEAST_REACH = 1e-4
+# Steps smear the jump at the grid's ends, so that it seems to travel this much faster than any path.
+_HASTE = 1.5
 _ORDERS = np.geomspace(0.05, 1e5, 48)
 _WIDTHS_PER_OCTAVE = 16
 _ROUNDINGS = 64
@@ -44,7 +46,7 @@ def tails_of(generator: Generator) -> Tails:
     room = jnp.clip(0.999 * generator.tail_rates(), 1e-3, 1e7)[:, None]
     orders = -room * jnp.expm1(-_ORDERS / room)
     growth = generator(orders * np.array([[1j], [-1j]])).real
-    return Tails(orders, jnp.where(growth < 1e30, jnp.maximum(growth, 0.0), 1e30))
+    return Tails(orders, jnp.where(growth < 1e30, _HASTE * jnp.maximum(growth, 0.0), 1e30))
 
 
 def least_error(rarity: Real = RARITY) -> Array:
