@@ -83,7 +83,9 @@ def value(model: LevyModel, contract: American, market: Market, points: int, ste
     gap = jnp.where(jnp.isfinite(high - low), gap, jnp.nan)
     # The error of the first order does not cancel right beside a corner, nor if one is off the nodes.
     cells = jnp.where(corners.found, jnp.abs(x[:, None] - corners.places) / width, jnp.inf).min(1)
-    uncancelled = jnp.where(corners.found[2], 3.0, _LEFT_OVER + jnp.exp(-cells / _LEDGE)) * jnp.abs(fine - coarse)
+    uncancelled = jnp.where(corners.found[2], 3.0, _LEFT_OVER + jnp.exp(-cells / _LEDGE)) * jnp.abs(
+        fine - coarse
+    )
     error = (
         least_error(rarity) * sizes[0] + steps.least_error() * jnp.abs(paid + gap) * (gap > 0) + uncancelled
     )

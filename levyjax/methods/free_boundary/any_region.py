@@ -37,7 +37,7 @@ def solve(
     of a jump in the payoff, which are exercised together or not at all. One by one, they would let the
     holder collect the overshoot that a scheme of high order has there, however fine the grid.
     """
-    change = generator.damped(grid, 4)
+    change = generator.upwind(grid)
     greatest = lax.stop_gradient(jnp.abs(change).max())
 
     def advance(state: tuple[Array, Array], step: Step) -> tuple[Array, Array]:

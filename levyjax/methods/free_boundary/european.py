@@ -63,7 +63,7 @@ def european_put(grid: Grid, generator: Generator) -> EuropeanPut:
     band = _low_pass(grid.angles() / (0.6 * np.pi)) - _low_pass(angles / _CROSSOVER)
     centred = exp(values[2] - 1j * angles * (_kink_shift(multiplier) + _CLOSE_UP_CELLS / 2))
     close_up = band * centred * reciprocal(close * (-1j - close)) * (zoom / grid.width)
-    return EuropeanPut(grid, multiplier, payoff, final, multiplier.damped(grid, 8), close_up)
+    return EuropeanPut(grid, multiplier, payoff, final, multiplier.damped(grid), close_up)
 
 
 def _kink_shift(generator: Multiplier) -> Array:

@@ -12,8 +12,8 @@ from levyjax.models.levy import LevyModel
 from levyjax.numerics.fusion import stored
 from levyjax.pytrees import Flag, Real
 
-# Damping at the highest frequency, over the drift's term there. This is third-order upwinding's ratio.
-_DAMPING = 4 / (3 * np.pi)
+# The damping of the highest frequency for each cell of drift. It is that of third-order upwinding.
+_DAMPING = 4 / 3
 # XLA does not vectorise a long loop whose length will not divide among threads.
 _LANES = 64
 
@@ -83,13 +83,23 @@ class Multiplier(NamedTuple):
     smooth: Array
     drift: Array
 
-    def damped(self, grid: Grid, order: int) -> Array:
-        """The multiplier, with a damping that is of this order in the frequency.
+    def damped(self, grid: Grid) -> Array:
+        """The multiplier, with a slight damping of the ripples that a drift leaves behind a kink."""
+        damping = lax.stop_gradient(_DAMPING * jnp.abs(self.drift))
+        return self.smooth - damping * np.sin(grid.angles() / 2) ** 8
 
-        Without it a drift would leave ripples behind each kink.
+    def upwind(self, grid: Grid) -> Array:
+        """The multiplier, with a drift that reads only the nodes to which it leads.
+
+        So a kink that the price drifts away from causes no ripples at all. The difference is halfway
+        between the second order and the third, which by itself would be unstable.
         """
-        damping = lax.stop_gradient(_DAMPING * np.pi * jnp.abs(self.drift))
-        return self.smooth - damping * np.sin(grid.angles() / 2) ** order
+        step = np.expm1(1j * grid.angles())
+        slope = step - step**2 / 2 + step**3 / 6
+        speed = lax.stop_gradient(jnp.sign(self.drift)) * self.drift
+        return self.smooth + lax.complex(
+            speed * slope.real, self.drift * (slope.imag - _blended_angles(grid))
+        )
 
 
 def periodic(grid: Grid, values: Array) -> Multiplier:
@@ -116,8 +126,11 @@ def with_local_diffusion(grid: Grid, values: Array) -> Multiplier:
 
 def slope_on(grid: Grid) -> Multiplier:
     """The derivative in log price, times the width."""
-    angles = grid.angles() + _alias_share(grid) * (_aliases(grid) - grid.angles())
-    return Multiplier(1j * angles - grid.tilt * grid.width, jnp.ones(()))
+    return Multiplier(1j * _blended_angles(grid) - grid.tilt * grid.width, jnp.ones(()))
+
+
+def _blended_angles(grid: Grid) -> np.ndarray:
+    return grid.angles() + _alias_share(grid) * (_aliases(grid) - grid.angles())
 
 
 def _aliases(grid: Grid) -> np.ndarray:

@@ -74,10 +74,13 @@ class FreeBoundary(Method):
             demand = "not give two exercise boundaries, with the dividend yield, as boundaries=1"
             yield Rule("rate", market.rate, ~_has_two_boundaries(contract, market), demand)
 
-        demand = "not be so near 0 (or 1, for a call) that the grid has too few points for the tail"
-        bound = model.moment_bounds()
-        holds = _fits(bound, contract, self.points or _POINTS, _WIDEST_CELL)
-        yield Rule("moment_bounds()", bound[0], holds, demand)
+        most = _POINTS_FOR_HEAVY_TAILS[-1] if _is_known(model) else _POINTS
+        bounds = model.moment_bounds()
+        holds = _fits(bounds, contract, self.points or most, _WIDEST_CELL)
+        demand = (
+            "lie further from 0 (or from 1, for a call), or else the grid needs more points for that tail"
+        )
+        yield Rule("moment_bounds()", bounds, holds, demand)
 
     def shared(self, model: Any, contract: Any, market: Any) -> set[str]:
         return {"spot", "strike"} if contract.payoff is None else {"spot"}
@@ -86,7 +89,7 @@ class FreeBoundary(Method):
         chosen = self
         if contract.payoff is None and not np.any(_has_two_boundaries(contract, market)):
             chosen = dataclasses.replace(chosen, boundaries=1)
-        if self.points is None and all(map(is_concrete, jax.tree.leaves(model))):
+        if self.points is None and _is_known(model):
             bounds = jax.device_get(model.moment_bounds())
             for points in _POINTS_FOR_HEAVY_TAILS:
                 if not np.all(_fits(bounds, contract, chosen.points or _POINTS, _WIDEST_GOOD_CELL)):
@@ -129,6 +132,10 @@ class FreeBoundary(Method):
         fine = value(*problem, points, steps)
         coarse = value(*lax.stop_gradient(problem), points // 2, steps.halved())
         return Estimate(fine.price, fine.error + jnp.abs(fine.price - coarse.price))
+
+
+def _is_known(model: LevyModel) -> bool:
+    return all(map(is_concrete, jax.tree.leaves(model)))
 
 
 def _fits(bounds: tuple[Real, Real], contract: American, points: int, width: float) -> Any:

@@ -40,7 +40,7 @@ class _State(NamedTuple):
 def solve(grid: Grid, generator: Multiplier, obstacle: Spectrum, steps: Steps) -> tuple[Array, Array]:
     """Today's tilted premium at the nodes, and whether the option is held there. The strike is the anchor."""
     slope = slope_on(grid)
-    shift = slope.damped(grid, 8)
+    shift = slope.damped(grid)
     # A boundary that outruns the drift has no kink.
     fastest = lax.stop_gradient(jnp.abs(generator.drift))
 
@@ -50,8 +50,9 @@ def solve(grid: Grid, generator: Multiplier, obstacle: Spectrum, steps: Steps) -
         behind = move + state.behind
         carried = step.blend(behind)
         change = Multiplier(*(step.implicit * g - carried * s for g, s in zip(generator, slope, strict=True)))
+        operator, known = 1 - change.upwind(grid), step.blend(earlier)
         premium, boundary = _exercise(
-            grid, 1 - change.damped(grid, 4), step.blend(earlier), obstacle(step.end)
+            grid, operator, known, obstacle(step.end), step.number == steps.count - 1
         )
         before = jnp.where(step.number == 0, boundary, state.mean_boundary)
         return _State(
@@ -68,12 +69,14 @@ def solve(grid: Grid, generator: Multiplier, obstacle: Spectrum, steps: Steps) -
     today = steps.march(
         advance,
         _State(premiums, jnp.stack([zero] * ORDER), zero, zero, zero, zero),
-        generator.damped(grid, 4),
+        generator.upwind(grid),
     )
     return values_of(today.premiums[0]), jnp.arange(grid.points) > today.boundary
 
 
-def _exercise(grid: Grid, operator: Array, known: Array, obstacle: Array) -> tuple[Array, Array]:
+def _exercise(
+    grid: Grid, operator: Array, known: Array, obstacle: Array, today: Array
+) -> tuple[Array, Array]:
     """The transform of the new premium, and the boundary's position."""
     index, ends = jnp.arange(grid.points, dtype=jnp.int32), np.array([0, highest_of(grid.points)])
     lower, held = stored((exp(downward_part(log(operator))), known * reciprocal(operator)))
@@ -84,10 +87,10 @@ def _exercise(grid: Grid, operator: Array, known: Array, obstacle: Array) -> tup
     crosses = (inside > 0) & (outside <= 0)
     drop = jnp.where(crosses, inside - outside, 1.0)
     share = jnp.where(crosses, inside / drop, 0.0)
-    # Euler and Maclaurin's term for a kink between two nodes, which makes the price smooth in the
-    # boundary. It fades for steps too short to smooth a cell, where it would pile up.
-    upper = lax.stop_gradient(jnp.abs(operator[ends] / lower[ends]))
-    missed = crosses * drop * (share**2 - share + 1 / 6) / 2 * jnp.maximum(1 - upper[0] / upper[1], 0)
+    # Euler and Maclaurin's term for a kink between two nodes makes the price smooth in the boundary.
+    # It must be spread over several cells, by the next step's A₊ or else by A₋, or it leaves a spike.
+    flat, steep = lax.stop_gradient(jnp.abs(jnp.where(today, lower[ends], operator[ends] / lower[ends])))
+    missed = crosses * drop * (share**2 - share + 1 / 6) / 2 * jnp.maximum(1 - flat / steep, 0)
     spread = jnp.where(index == last, 1 - share, jnp.where(index == last + 1, share, 0.0))
     gain = jnp.where(index <= last, shortfall, 0.0) + missed * spread
     return held + transform(gain) * reciprocal(lower), lax.stop_gradient(last + share)

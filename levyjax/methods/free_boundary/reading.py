@@ -11,7 +11,7 @@ from levyjax.methods.free_boundary.grid import Grid
 
 # How many nodes a cubic's four may be moved from the middle, in order of choice. Moved by two, it
 # extrapolates into the cell that has the boundary; moved by three, into the next.
-_SHIFTS = np.array([0, 1, -1, 2, -2, 3, -3])
+_SHIFTS = np.array([0, 1, -1, 2, -2, 3, -3], np.int32)
 _CUBIC = 4
 
 
