@@ -11,7 +11,6 @@ from levyjax.methods.free_boundary.grid import Generator, Grid, Multiplier, peri
 from levyjax.methods.free_boundary.reading import cell_of, interpolate
 from levyjax.methods.free_boundary.spectra import transform, values_of
 from levyjax.numerics.elementary import exp, reciprocal
-from levyjax.numerics.fusion import stored
 
 # Over a short time a pure-jump law is nearly an atom, and the put keeps a kink that is sharper than a
 # cell. So the frequencies above this angle come from a finer grid, of this many cells about the kink.

@@ -114,9 +114,9 @@ def periodic(grid: Grid, values: Array) -> Multiplier:
 
 
 def with_local_diffusion(grid: Grid, values: Array) -> Multiplier:
-    """As `periodic`, but the Brownian part reads only a node's neighbours, and so leaves no ripples at a kink."""
+    """As `periodic`, but the Brownian part reads only a node's neighbours, so a kink causes no ripples."""
     multiplier, angles = periodic(grid, values), grid.angles()
-    # From the highest frequency to twice that, a diffusion's exponent grows fourfold and the rest about twofold.
+    # At twice the highest frequency a diffusion's exponent is four times as large, and the rest about twice.
     diffusion = jnp.maximum(2 * values[0, highest_of(grid.points)].real - values[1, 0].real, 0.0) / (
         2 * np.pi**2
     )

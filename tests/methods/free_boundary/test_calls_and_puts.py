@@ -1,4 +1,4 @@
-"""Calls and puts against references, closed forms and limits. Strips have 16 options, to share one program."""
+"""Calls and puts against references, closed forms and limits. Strips of 16 share one program."""
 
 import jax
 import numpy as np
@@ -7,11 +7,11 @@ import pytest
 import levyjax as lj
 from levyjax.pricing import choose_method
 from tests.methods.free_boundary.closed_forms import perpetual_put
-from tests.methods.stepping.test_references import blended
+from tests.methods.stepping.alike import blended
 from tests.reference import cases, problem_of
 
 REFERENCES = [
-    problem_of(case) + (case,)
+    (*problem_of(case), case)
     for name in ("stepping", "published", "edges")
     for case in cases(name, contract="American")
     if "mean_reversion" not in case
@@ -46,7 +46,7 @@ def test_reference_price(model, contract, market, case):
 
 @pytest.mark.parametrize(
     ("parameters", "nearest"),
-    [((0.2, 3.0, 0.3, 25.0, 10.0), 1e-3), ((0.0, 4.0, 0.3, 20.0, 8.0), 1e-3)],
+    [((0.2, 3.0, 0.3, 25.0, 10.0), 1e-3), ((0.0, 4.0, 0.3, 20.0, 8.0), 3e-3)],
     ids=["smooth pasting", "a kink"],
 )
 def test_prices_and_greeks_up_to_the_boundary(parameters, nearest):

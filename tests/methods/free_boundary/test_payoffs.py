@@ -8,7 +8,7 @@ from jax.tree_util import Partial
 
 import levyjax as lj
 from tests.methods.free_boundary.closed_forms import one_touch
-from tests.methods.stepping.test_references import blended
+from tests.methods.stepping.alike import blended
 from tests.reference import cases
 
 SPOTS = np.array([75, 80, 90, 95, 99, 99.9, 100, 100.05, 105, 110, 110.5, 112, 115, 119.9, 120, 130])
