@@ -31,10 +31,9 @@ class Asian(Option, Dated, PaysOnPath):
     dates: Any = schedule(default=None, kw_only=True)
     geometric: bool = eqx.field(default=False, static=True, kw_only=True)
     past: Real = series(default=(), kw_only=True)
+    needs_dates = True
 
     def rules(self) -> Iterator[Rule]:
-        if self.continuous:
-            raise ValueError("an Asian needs dates: a count of equal steps or a list of times")
         if not isinstance(self.geometric, bool | np.bool_):
             raise ValueError(f"geometric must be True or False, but is {self.geometric!r:.60}")
         yield from super().rules()

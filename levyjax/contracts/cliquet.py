@@ -31,6 +31,7 @@ class Cliquet(Dated, PaysOnPath):
     local_cap: Real = real(default=None, kw_only=True)
     global_floor: Real = real(default=None, kw_only=True)
     global_cap: Real = real(default=None, kw_only=True)
+    needs_dates = True
 
     def local_bounds(self) -> tuple[Real, Real]:
         """The floor and the cap of each return, infinite where left out."""
@@ -45,8 +46,6 @@ class Cliquet(Dated, PaysOnPath):
         return jnp.ones(self.dates, bool) if self.evenly_spaced else self.dates > 0
 
     def rules(self) -> Iterator[Rule]:
-        if self.continuous:
-            raise ValueError("a Cliquet needs dates: a count of equal steps or a list of times")
         yield from super().rules()
         yield from _bound_rules("local", self.local_floor, self.local_cap)
         yield from _bound_rules("global", self.global_floor, self.global_cap)

@@ -1,0 +1,1 @@
+"""Cliquets, by convolving the laws of the clipped returns."""

@@ -1,0 +1,114 @@
+"""Lookbacks with dates, by building the law of the extreme one date at a time."""
+
+import math
+from typing import Any, final
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from levyjax.contracts.lookback import OnExtreme
+from levyjax.market import Market
+from levyjax.methods.base import Estimate
+from levyjax.methods.returns.base import ReturnsMethod, within
+from levyjax.methods.returns.periods import Periods, cumulant_at
+from levyjax.models.additive import AdditiveModel
+from levyjax.models.capabilities import offers
+from levyjax.numerics.elementary import exp, reciprocal
+from levyjax.numerics.fusion import stored
+from levyjax.numerics.graded_line import NARROWER, Line, Survey, sharpness, taper
+from levyjax.numerics.half_line import restriction
+from levyjax.numerics.sharding import varying_as
+from levyjax.precision import epsilon
+
+# The tapers' middle, as a share of what the nodes resolve. From 0.7 to 0.85 the error hardly changes.
+_BAND = 0.75
+# With this unit the poles at 0 and 1 are as far as they can be from the nodes.
+_UNIT = 0.5
+# A return that is nearly an atom at zero is smoothed over the inverse of this, once for each date.
+_HIGHEST = 1e9
+# Units of rounding that each date may add to the mean of the extreme. Against finer solves it was up to 1000.
+_DRIFT_PER_DATE = 2e3
+
+
+@final
+class ExtremeRecursion(ReturnsMethod):
+    """The default method for a `Lookback` or a `FloatingLookback` with dates.
+
+    With the log returns X_i, the highest log price is max(W_1, 0), where W_i = X_i + max(W_(i+1), 0)
+    (Lindley's recursion), and the lowest is the same with minima. In the transform of the tail
+    P(W > w), a return is a product and the maximum a Hilbert transform (Feng and Linetsky, 2009). Here
+    the frequencies are graded, so that a few hundred serve a day of variance gamma. It works under any
+    model with independent increments, and is tested against Spitzer's identity and lattices.
+
+    Args:
+        nodes: Frequencies. Each date takes two FFTs of four times as many points.
+
+    >>> option = lj.Lookback(strike=100, maturity=1, dates=1)
+    >>> print(f"{lj.price(lj.BlackScholes(0.2), option, lj.Market(100), lj.ExtremeRecursion()):.6f}")
+    7.965567
+    """
+
+    nodes: int = eqx.field(static=True, default=256)
+    node_range = (32, 16384)
+    shared_fields = ("strike", "extreme", "spot")
+
+    def supports(self, model: Any, contract: Any) -> bool:
+        return isinstance(contract, OnExtreme) and not contract.continuous and offers(model, AdditiveModel)
+
+    def solve(self, model: AdditiveModel, contract: OnExtreme, market: Market) -> Estimate:
+        periods, upward = Periods.of(contract, market), contract.on_maximum
+        survey = Survey.of(lambda s: cumulant_at(model.envelope(), s)(periods), _HIGHEST)
+        drifts, lasts = survey.centre(), periods.end > periods.start
+        # A period's own taper ends by the frequency nodes/(2·drift), so the line need go no further.
+        reaches = jnp.minimum(survey.reach(), self.nodes / (16 * abs(drifts)))
+        reach = jnp.where(lasts, reaches, 0).max(initial=2)
+        line = Line.reaching(reach, self.nodes, _UNIT)
+        tail, mean = _law_of_extreme(model, periods, drifts, line, upward)
+
+        # With R = exp(W) and k the level over the spot, E min(R, k) gives both E max(R, k) and itself.
+        level, spot = contract.level(market.spot), market.spot
+        x, steepness = jnp.log(level / spot), sharpness(line.middle(_BAND))
+        # Drift alone can carry a spike this far. There many tapers in a row act as one narrower one.
+        carried = abs(x) < 2 * jnp.maximum(jnp.where(upward, drifts, -drifts), 0).sum()
+        narrower = NARROWER * jnp.maximum(
+            1 - carried * jnp.sqrt(0.8 * math.log(len(lasts)) / steepness), 0.25
+        )
+        value, error = line.invert(tail * reciprocal(1 - line.points), x, _BAND, narrower)
+        lesser = within(level * value, 0, jnp.minimum(level, spot * mean))
+        extreme = jnp.where(lasts.any(), jnp.where(upward, level + spot * mean - lesser, lesser), level)
+        blur = jnp.where(reach < survey.frequencies[-1], 0, 1 / reach)
+        leak = len(lasts) * (jnp.exp(-steepness) + blur + _DRIFT_PER_DATE * epsilon())
+        error = jnp.where(lasts.any(), level * error + leak * spot * mean, 0)
+        return Estimate(contract.paid_at(extreme, market.forward(contract.maturity)), error)
+
+
+def _law_of_extreme(
+    model: AdditiveModel, periods: Periods, drifts: Array, line: Line, upward: Array
+) -> tuple[Array, Array]:
+    """E exp(sW)/s on the line, which is the transform of W's tail, and E exp(W)."""
+    s, middle = line.points, line.middle(_BAND)
+    cumulant, restrict = cumulant_at(model, s), restriction(line, middle, upward)
+    # For a maximum the tail is 1 to the left of zero, and for a minimum 0 to the right.
+    certain, to_lesser = stored((reciprocal(s), line.weights * reciprocal(1 - s)))
+
+    @jax.checkpoint
+    def step(state: tuple[Array, Array, Array, Array], date: tuple[Periods, Array]) -> tuple[Any, None]:
+        (clipped, clipped_mean, _, _), (period, drift) = state, date
+        kept = stored(taper(line.stretch * jnp.sqrt(drift**2 + (2 * middle / line.top) ** 2), middle))
+        tail, mean = stored(clipped * kept * exp(cumulant(period))), clipped_mean * jnp.exp(period.carry)
+        lesser = (tail * to_lesser).real.sum()
+        following = (
+            upward * certain + restrict(tail),
+            jnp.where(upward, 1 + mean - lesser, lesser),
+            tail,
+            mean,
+        )
+        # A date of today adds nothing: today's price counts anyway.
+        lasts = period.end > period.start
+        return jax.tree.map(lambda new, old: jnp.where(lasts, new, old), following, state), None
+
+    start = varying_as((certain, jnp.ones(())) * 2, model, periods, drifts, upward)
+    (_, _, tail, mean), _ = lax.scan(step, start, (periods, drifts), reverse=True)
+    return tail, mean
