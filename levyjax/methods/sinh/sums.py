@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+
+from levyjax.numerics.fusion import stored
 
 Terms = Callable[[slice], Array]
 
@@ -17,6 +20,8 @@ _LUCK = 10
 _TAIL = 8
 # Roundings in a term, besides those of its exponent.
 _ROUNDINGS = 8
+# The sum of the sizes is needed only to within a factor, and a pass over them all would cost 5% of a price.
+_SIZE_SAMPLES = 8
 
 
 class Integral(NamedTuple):
@@ -60,12 +65,16 @@ def _signs(count: int) -> np.ndarray:
 
 
 def add_up_three_ways(terms: Terms, count: int, folds: int) -> tuple[Array, Array, Array]:
-    """`three_sums` for little more than the cost of `add_up`. Sizes are taken after folding."""
+    """`three_sums` for little more than the cost of `add_up`. Sizes are only sampled, after folding."""
 
     def on_cpus() -> tuple[Array, Array, Array]:
-        folded = _folded(terms, count, folds)
-        ones = np.ones(count // folds)
-        return _dot(folded, ones), _dot(folded, _signs(len(ones))), _dot(jnp.abs(folded), ones)
+        folded, ones = _folded(terms, count, folds), np.ones(count // folds)
+        # Stored as the products will read it, or XLA would compute the terms once for each.
+        rows = stored(folded.reshape(-1, len(ones)))
+        stride = max(len(ones) // _SIZE_SAMPLES, 1)
+        sizes = stride * sum(jnp.abs(rows[:, column]) for column in range(0, len(ones), stride))
+        sums = _dot(rows, ones), _dot(rows, _signs(len(ones))), sizes
+        return jax.tree.map(lambda total: total.reshape(folded.shape[:-1]), sums)
 
     return lax.platform_dependent(cpu=on_cpus, default=lambda: three_sums(terms(slice(count))))
 
