@@ -59,7 +59,7 @@ def gradient_megabytes():
 
 
 def main():
-    rows = [*speed(MODELS[2], BOOKS), *speed(MODELS[0], {"40 strikes": STRIP})]
+    rows = speed(MODELS[2], BOOKS)
     header = "Book", "Model", "ms", "Time / the European surface's", "Error estimate", "First call, s"
     table("Continuous contracts", header, rows)
     table("40 strikes against the closed form", ("ms", "Error", "First call, s"), [against_black_scholes()])

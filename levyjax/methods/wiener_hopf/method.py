@@ -49,7 +49,7 @@ class WienerHopf(Method):
     With κ(s) = log E (S_1/S_0)^s, the method splits 1/(q − κ(s)) into F₊(s)·F₋(s), which give the laws of
     the highest and the lowest price up to an exponential time of rate q. The Laplace transform of a price
     in its maturity is then a contour integral of these factors, and is inverted numerically (Boyarchenko
-    and Levendorskii, Non-Gaussian Merton-Black-Scholes Theory, 2002). It is tested against Black-Scholes
+    and Levendorskii, arXiv:2211.07765). It is tested against Black-Scholes
     closed forms, independent transforms, and the limit of many dates.
 
     It takes any Lévy model or `Piecewise`, on flat rates or curves.

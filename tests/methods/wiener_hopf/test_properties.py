@@ -30,12 +30,12 @@ def test_in_plus_out_is_the_plain_option():
 
 
 def test_a_ladder_of_barriers_by_images():
-    price, error = lj.price_with_error(lj.Kou(0.25, 0, 0.3, 25, 12), barrier(), MARKET)
+    price = lj.price(lj.Kou(0.25, 0, 0.3, 25, 12), barrier(), MARKET)
     exact = [
         images.knock_out(strike, call, lower, np.inf, [(0.7, 0.25, 0.04, 0.01)]) if lower < 100 else 0
         for strike, call, lower in zip(STRIKES, CALLS, LOWERS, strict=True)
     ]
-    assert (np.abs(price - np.array(exact)) <= np.minimum(error, 1e-7)).all()
+    np.testing.assert_allclose(price, exact, rtol=0, atol=1e-7)
 
 
 def test_rebates_are_touches():
