@@ -29,7 +29,7 @@ def market_of(quotes: Quotes, cash: Dividends | None = None) -> Market:
             "which the curves take",
             stacklevel=3,
         )
-    if cash is None and vars(quotes).get("cash"):
+    if cash is None and quotes.cash:
         # Under this convention a European depends on the forward alone, as it did in the fit.
         cash = Dividends(*np.transpose(quotes.cash), escrowed=True)
     if cash is not None:

@@ -89,7 +89,8 @@ def results_as_json(quotes: Quotes, results: Results, by_expiry: bool, warnings:
         {"maturity": maturity, "forward": quotes.forward[at], "discount": quotes.discount[at], "count": count}
         for maturity, at, count in zip(maturities, first, counts, strict=True)
     ]
-    source = {name: getattr(quotes, name) for name in ("underlying", "date", "spot", "dropped", "notes")}
+    about = ("underlying", "date", "spot", "exercise", "columns", "dropped", "notes")
+    source = {name: getattr(quotes, name) for name in about}
     shown = "parameters standard_errors fixed at_boundary objective rmse_vol rmse_price within_spread"
     fits = [
         {"model": name, **({"maturity": fit.quotes.maturity[0]} if by_expiry else {})}

@@ -41,6 +41,9 @@ def test_version_1_still_loads_whole(tmp_path):
     [
         lj.BlackScholes(0.1) + lj.VarianceGamma(0.2, 1 / 3, -0.1),
         lj.RegimeSwitching([lj.BlackScholes(0.1), lj.NIG(10, -4, 0.4)], [[-1, 1], [4, -4]], [0.25, 0.75]),
+        lj.Heston(0.04, 1, 0.04, 0.5, -0.5) + lj.Kou(0.1, 1, 0.4, 10, 5),
+        lj.Sato(lj.NIG(10, -4, 0.4), 0.5) + lj.BlackScholes(0.1),
+        lj.RoughHeston(0.04, 1, 0.04, 0.5, -0.5, 0.1),
         lj.MeanReverting(lj.Kou(0.1, 1, 0.4, 10, 5), speed=0.5, level=100),
     ],
     ids=lambda model: type(model).__name__,
@@ -102,3 +105,12 @@ def test_brackets_in_text_are_not_nesting(tmp_path):
     message = '\\"' + "[" * 100 + "\\"
     lj.save_fit(dataclasses.replace(lj.load_fit(SAMPLE), message=message), tmp_path / "f")
     assert lj.load_fit(tmp_path / "f").message == message
+
+
+def test_version_2_loads_whole_and_is_what_is_written(tmp_path):
+    fit = lj.load_fit(DATA / "fit_version_2.json")
+    assert (fit.undetermined, fit.quotes.exercise, fit.quotes.cash) == (("C", "G"), "american", ((0.4, 0.5),))
+    assert fit.market.cash.escrowed
+    np.testing.assert_allclose(fit.market.forward(fit.quotes.maturity), fit.quotes.forward, rtol=1e-13)
+    lj.save_fit(fit, tmp_path / "f")
+    assert (tmp_path / "f").read_text() == (DATA / "fit_version_2.json").read_text()

@@ -122,6 +122,9 @@ def test_model_expressions():
     assert parse_model("bs(0.1) + VG(0.2, nu=0.3, theta=-1e-1)") == lj.BlackScholes(0.1) + lj.VarianceGamma(
         0.2, 0.3, -0.1
     )
+    mixed = parse_model("rough_heston(0.04, 1, 0.04, 0.5, -0.5, 0.1) + kou(0, 1, 0.4, 10, 5)")
+    assert [type(part) for part in mixed.parts()] == [lj.RoughHeston, lj.Kou]
+    assert parse_model("piecewise([bs(0.1), bs(0.2)], [0.5, 1])").times.tolist() == [0.5, 1]
     regimes = parse_model("RegimeSwitching([bs(0.1), bs(0.3)], [[-1, 1], [2, -2]], state=1)")
     assert regimes.generator.tolist() == [[-1, 1], [2, -2]]
 

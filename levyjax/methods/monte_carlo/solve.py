@@ -39,7 +39,11 @@ _ORDER = "MonteCarlo gives first derivatives, and a second in the spot only: dif
 
 
 class _Means(NamedTuple):
-    """Means over a piece's paths. `watching` holds the terms of the bias of a continuous contract."""
+    """Means over a piece's paths, and their `highest` final price.
+
+    `shifted` is `value` at the other spots, `watching` the terms of a continuous contract's bias, and
+    `spread` the absolute deviation of `value`.
+    """
 
     value: Array
     shifted: Array
@@ -47,6 +51,7 @@ class _Means(NamedTuple):
     misses: Array
     spread: Array
     variance: Array
+    highest: Array
 
 
 def solve(method: Any, model: Any, contract: Any, markets: Sequence[Market]) -> Estimate:
@@ -64,43 +69,48 @@ def solve(method: Any, model: Any, contract: Any, markets: Sequence[Market]) -> 
         def one(fields: dict[str, Array]) -> Array:
             option, final = replaced(contract, **fields), prices[:, -1]
             paid = [worth(option, markets[0], today, grid.times[at], prices[:, at], final) for at in views]
-            return (
-                jnp.stack(paid) if looks is not None else (_EXTRAPOLATION[..., None] * jnp.stack(paid)).sum(1)
-            )
+            stacked = jnp.stack(paid)
+            return (_EXTRAPOLATION[..., None] * stacked).sum(1) if looks is None else stacked
 
         return jax.vmap(one, out_axes=1)(options) if options else one({})[:, None]
 
-    size = piece_size(
-        method.paths // _FEWEST_PIECES, max(len(grid.times), method.steps if paths.order else 1)
-    )
+    steps = max(len(grid.times), method.steps if paths.order else 1)
+    size = piece_size(method.paths // _FEWEST_PIECES, steps)
     count, key = -(-method.paths // size), jax.random.key(0) if method.key is None else method.key
 
     def piece(number: Array) -> _Means:
         noise = paths.noise(Sobol(jax.random.fold_in(key, number), size), coarse=number >= count)
 
-        def from_spots(spots: Array) -> Array:
-            moved = [replaced(market, spot=spot) for market, spot in zip(markets, spots, strict=True)]
-            return values(spots, paths.prices(noise, moved))
+        def prices_from(spots: Array) -> Array:
+            return paths.prices(noise, [replaced(m, spot=s) for m, s in zip(markets, spots, strict=True)])
 
-        paid = from_spots(today)
-        shifted = jax.lax.map(lambda row: from_spots(today + row * spacing)[0].mean(-1), shifts)
-        fixed = jax.lax.stop_gradient(paid)
+        prices = prices_from(today)
+        paid = values(today, prices)
+        fixed, final = jax.lax.stop_gradient((paid, prices[:, -1]))
         away = fixed[0] - fixed[0].mean(-1, keepdims=True)
-        rest = fixed[1:].mean(-1), controls.misses(paths.returns(noise)), jnp.abs(away).mean(-1)
-        return _Means(paid[0].mean(-1), shifted, *rest, (away**2).mean(-1))
+        return _Means(
+            value=paid[0].mean(-1),
+            shifted=jax.lax.map(lambda spots: values(spots, prices_from(spots))[0].mean(-1), shifted_spots),
+            watching=fixed[1:].mean(-1),
+            misses=controls.misses(paths.returns(noise)),
+            spread=jnp.abs(away).mean(-1),
+            variance=(away**2).mean(-1),
+            highest=final.max(),
+        )
 
-    shifts = jnp.asarray(spot_shifts.stencil(len(markets)))
+    shifted_spots = today + spot_shifts.stencil(len(markets)) * spacing
+    # A scheme runs as many pieces again at half the substeps, to show its bias.
     both = over_pieces(piece, count * (2 if paths.order else 1), method.devices)
     fine, coarse = (jax.tree.map(lambda leaf, at=at: leaf[at], both) for at in (np.s_[:count], np.s_[count:]))
     means = controlled(fine.value, fine.misses)
     price = means.mean(0)
     error = means.std(0, ddof=1) / count**0.5 if count > 1 else jnp.inf + price
-    error += jnp.abs(fine.watching.mean(0)).sum(0) + _unseen(fine, paths.distortion, today, size)
+    error += jnp.abs(fine.watching.mean(0)).sum(0) + _unseen(fine, paths.distortion, size)
     if paths.order:
         error += jnp.abs(controlled(coarse.value, coarse.misses).mean(0) - price) / (2**paths.order - 1)
 
     changes = (fine.shifted - fine.value[:, None]).reshape(count, -1)
-    changes = controlled(changes, fine.misses).mean(0).reshape(len(shifts), -1)
+    changes = controlled(changes, fine.misses).mean(0).reshape(len(shifted_spots), -1)
     price, changes = differentiable(1, (price, changes), _ORDER)
     price += spot_shifts.moving_with_spot(changes, (differentiable(2, spots, _ORDER) - today) / spacing)
     sample = jax.ShapeDtypeStruct((len(markets), len(grid.times), 1), today.dtype)
@@ -109,10 +119,10 @@ def solve(method: Any, model: Any, contract: Any, markets: Sequence[Market]) -> 
     return Estimate(price, jax.lax.stop_gradient(error))
 
 
-def _unseen(means: _Means, distortion: Any, today: Array, size: int) -> Array:
+def _unseen(means: _Means, distortion: Any, size: int) -> Array:
     """What the spread of the pieces cannot show: the tables' bias, and events too rare to have been drawn."""
     paths, variance = size * len(means.value), means.variance.mean(0) + means.value.var(0)
-    # About how many paths pay something unusual. With few, one more might have paid the whole spot.
+    # About how many paths pay something unusual. With few, one more might have paid the highest price.
     unusual = paths * means.spread.mean(0) ** 2 / jnp.where(variance > 0, 4 * variance, 1.0)
-    rare = jnp.exp(-unusual / 10) * jnp.maximum(today.max(), 1.0) / paths
+    rare = jnp.exp(-unusual / 10) * jnp.maximum(means.highest.max(), 1.0) / paths
     return jnp.sqrt(variance) * (distortion + _TABLE_ERROR + 3 / paths) + rare

@@ -1,0 +1,108 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import levyjax as lj
+from tests.reference import cases, problem_of
+
+METHOD, BROWNIAN, MARKET = lj.MonteCarlo(), lj.BlackScholes(0.2), lj.Market(100, 0.03)
+
+
+def miss_and_error(case):
+    price, error = lj.price_with_error(*problem_of(case), METHOD)
+    return abs(float(price) - case["price"]), float(error)
+
+
+@pytest.mark.filterwarnings("ignore:.*infinite variance")
+@pytest.mark.parametrize("model", ["BlackScholes", "VarianceGamma"])
+def test_errors_are_honest_on_the_reference_europeans(model):
+    every = cases("european", model=model)
+    miss, error = np.transpose([miss_and_error(case) for case in every])
+    assert (miss < 4 * error).all() and np.median(error / [case["spot"] for case in every]) < 5e-5
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        cases("markets", model="Merton", contract="Barrier")[0],
+        next(c for c in cases("exotic", model="BlackScholes", contract="Touch") if "dates" not in c["terms"]),
+        cases("volatility", model="Heston", contract="ForwardStart")[0],
+    ],
+    ids=lambda case: case["contract"],
+)
+def test_dividends_continuous_watching_and_a_scheme(case):
+    miss, error = miss_and_error(case)
+    assert miss < 4 * error < 0.04 * case["price"]
+
+
+def test_a_path_payoff_reproduces_an_asian():
+    case = cases("exotic", contract="Asian")[0]
+    model, asian, market = problem_of(case)
+    own = lj.PathPayoff(lambda spots: jnp.maximum(100 - spots.mean(), 0), asian.maturity, dates=4)
+    first, other, again = (
+        lj.price_with_error(model, own, market, lj.MonteCarlo(key=jax.random.key(seed))) for seed in (1, 2, 1)
+    )
+    assert abs(first.price - case["price"]) < 4 * first.error < 0.02
+    assert first.price == again.price != other.price
+
+
+def test_two_assets():
+    model = lj.FactorModel.black_scholes(0.2, 0.1, correlation=0.5)
+    markets = lj.Market(100, 0.1, 0.05), lj.Market(96, 0.1, 0.05)
+    price, error = lj.price_with_error(model, lj.Spread([0.4, 2, 4], 1), markets, METHOD)
+    assert (abs(price - np.array([8.312461, 7.542324, 6.653065])) < 4 * error).all() and error.max() < 2e-3
+
+
+def test_the_greeks_of_a_kink():
+    call = lj.PathPayoff(lambda spots: jnp.maximum(spots[-1] - 100, 0), 1, dates=1)
+    g, d, discount = lj.greeks(BROWNIAN, call, MARKET), 0.25, np.exp(-0.03)
+    rho, vega = 100 * discount * norm.cdf(d - 0.2), 100 * norm.pdf(d)
+    expected = norm.cdf(d), norm.pdf(d) / 20, -0.1 * vega - 0.03 * rho, rho, vega
+    np.testing.assert_allclose([g.delta, g.gamma, g.theta, g.rho, g.model.sigma], expected, rtol=3e-3)
+
+
+@pytest.mark.parametrize(
+    "contract",
+    [
+        lj.Digital(100, 1),
+        lj.Barrier(100, 1, dates=4, lower=80),
+        lj.PathPayoff(lambda spots: jnp.where(spots.min() > 80, spots[-1], 0), 1, dates=4),
+    ],
+    ids=lambda contract: type(contract).__name__,
+)
+def test_a_payoff_that_leaps_has_no_greeks(contract):
+    with pytest.raises(TypeError, match="would miss the leap"):
+        jax.eval_shape(jax.grad(lambda spot: lj.price(BROWNIAN, contract, lj.Market(spot), METHOD)), 100.0)
+
+
+def test_other_derivatives_that_paths_would_get_wrong():
+    def in_volatility(sigma):
+        return lj.price(lj.BlackScholes(sigma), lj.European(100, 1), MARKET, METHOD)
+
+    def in_switching(rate):
+        model = lj.RegimeSwitching([BROWNIAN] * 2, rate * jnp.array([[-1, 1], [1, -1]]))
+        return lj.simulate(model, MARKET, [1], 0, 8).mean()
+
+    @jax.jit
+    @jax.grad
+    def in_intensity(intensity, jump_std):
+        return lj.simulate(lj.Merton(0.1, intensity, -0.2, jump_std), MARKET, [0.01], 0, 8).mean()
+
+    with pytest.raises(TypeError, match="a second in the spot only"):
+        jax.eval_shape(jax.jacfwd(jax.jacfwd(in_volatility)), 0.2)
+    with pytest.raises(TypeError, match="number of jumps"):
+        jax.eval_shape(jax.grad(in_switching), 1.0)
+    assert np.isnan(in_intensity(1.0, 0.0)) and np.isfinite(in_intensity(1.0, 0.2))
+
+
+def test_errors_name_the_cause():
+    with pytest.raises(ValueError, match=r"one real number .* shape \(4,\)"):
+        lj.price(BROWNIAN, lj.PathPayoff(lambda spots: spots - 100, 1, dates=4), MARKET)
+    with pytest.raises(ValueError, match="paths must be"):
+        lj.MonteCarlo(paths=0)
+    with pytest.raises(TypeError, match="MonteCarlo cannot price American"):
+        lj.price(BROWNIAN, lj.American(100, 1), MARKET, METHOD)
+    with pytest.raises(TypeError, match=r"pass method=MonteCarlo\(\)"):
+        lj.price(lj.MeanReverting(BROWNIAN, 1, 100), lj.Cliquet(1, dates=4), MARKET)
