@@ -25,8 +25,7 @@ from levyjax.precision import epsilon
 from levyjax.pytrees import Real, compiled
 
 _NODES_AT_ONCE = 2**20
-# An error under this power of the precision, a basis point in 64 bits, never makes a price NaN. The
-# estimate is a bound, which next to a spike in the density is far above the error.
+# A price below its floor by more than this power of the precision, a basis point in 64 bits, is NaN.
 _NEGLIGIBLE = 0.25
 
 
@@ -98,8 +97,10 @@ class CarrMadan(Settings, Method):
         rounding = (4 * epsilon() + tolerance() / 10) * (forward + contract.strike)
         error = forward * error + rounding
         if not self.is_textbook:
+            # The estimate can be far above the error, so only a broken bound shows that digits are lost.
             negligible = epsilon() ** _NEGLIGIBLE * (forward + contract.strike)
-            price, error = within_bounds(Estimate(price, error), floor, jnp.inf, negligible)
+            price, move = within_bounds(Estimate(price, rounding), floor, jnp.inf, negligible)
+            error = jnp.maximum(error, move)
         discount = market.discount(contract.maturity) * jnp.where(lost, jnp.nan, 1.0)
         return Estimate(discount * price, discount * error)
 
