@@ -7,7 +7,9 @@ import levyjax as lj
 from bench.harness import side_by_side, table, timed, whole_processes
 
 COUNT, SPOT = 2_000, 100.0
-FIRST_ANSWER = "import levyjax as lj; print(lj.black_price(0.2, lj.American(100, 1, False), lj.Market(100, 0.05)))"
+FIRST_ANSWER = (
+    "import levyjax as lj; print(lj.black_price(0.2, lj.American(100, 1, False), lj.Market(100, 0.05)))"
+)
 
 
 def mixed_book():
@@ -73,7 +75,12 @@ def main():
     error = float(np.abs(np.asarray(inverse.result) - vol)[telling].max())
     table(
         "Implied volatilities of highPrecisionScheme's prices",
-        ("warm (ms)", "times the price's cost", f"worst error of {telling.sum():,} with vega > 1", "first call (s)"),
+        (
+            "warm (ms)",
+            "times the price's cost",
+            f"worst error of {telling.sum():,} with vega > 1",
+            "first call (s)",
+        ),
         [(1e3 * inverse.warm, inverse.warm / ours.warm, error, inverse.first)],
     )
     table(

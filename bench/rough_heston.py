@@ -20,7 +20,9 @@ def quantlib(steps):
     today, basis = ql.Date(1, 1, 2025), ql.Actual365Fixed()
     ql.Settings.instance().evaluationDate = today
     curves = (ql.YieldTermStructureHandle(ql.FlatForward(today, rate, basis)) for rate in (RATE, 0.0))
-    model = ql.RoughHestonModel(ql.HestonProcess(*curves, ql.QuoteHandle(ql.SimpleQuote(SPOT)), *HESTON), HURST)
+    model = ql.RoughHestonModel(
+        ql.HestonProcess(*curves, ql.QuoteHandle(ql.SimpleQuote(SPOT)), *HESTON), HURST
+    )
     options = [
         ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, strike), ql.EuropeanExercise(today + days))
         for (days,), strikes in zip(DAYS.tolist(), STRIKES.tolist(), strict=True)
@@ -38,7 +40,9 @@ def quantlib(steps):
 
 def surface():
     problem = lj.RoughHeston(*HESTON, HURST), lj.European(STRIKES, DAYS / 365), lj.Market(SPOT, RATE)
-    runs = side_by_side({"levyjax": lambda: lj.price(*problem), "QuantLib, 256 steps": quantlib(256)}, rounds=7)
+    runs = side_by_side(
+        {"levyjax": lambda: lj.price(*problem), "QuantLib, 256 steps": quantlib(256)}, rounds=7
+    )
     # Adams' steps converge at order 1 + α, which is extrapolated away.
     coarse, fine = quantlib(1024)(), quantlib(2048)()
     exact = fine + (fine - coarse) / (2 ** (1.5 + HURST) - 1)
@@ -58,6 +62,7 @@ def fits():
         print(f"\nThe fits are skipped: {SPX.name} is absent.")
         return
     quotes = lj.read_quotes(SPX)
+    quotes = quotes[np.isin(quotes.maturity, np.unique(quotes.maturity)[::7])]
 
     def row(kind):
         start = time.perf_counter()
@@ -65,7 +70,7 @@ def fits():
         return kind.__name__, float(fit.rmse_vol), time.perf_counter() - start
 
     table(
-        f"Fits to {len(quotes):,} SPX quotes",
+        f"Fits to {len(quotes):,} SPX quotes: every seventh expiry",
         ("model", "RMSE in volatility", "seconds, compiling included"),
         [row(kind) for kind in (lj.Heston, lj.Bates, lj.RoughHeston)],
     )

@@ -88,7 +88,9 @@ def _solve(own: Array, past: Array, quadratic: Quadratic) -> Array:
 
     def improve(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         count, _, h, _ = state
-        values = solve_unpivoted(_jacobian(own, h, quadratic), quadratic.at(h) + quadratic.slope(h) * (past - h))
+        values = solve_unpivoted(
+            _jacobian(own, h, quadratic), quadratic.at(h) + quadratic.slope(h) * (past - h)
+        )
         new = past + _times(own, values)
         # Newton's method squares the error, so this last step leaves two thirds of the digits.
         return count + 1, values, new, _size(new - h) > epsilon() ** (1 / 3) * _size(h)

@@ -45,7 +45,9 @@ class RoughHeston(MartingaleModel, StochasticVariance):
     xi: Real = real()
     rho: Real = real()
     hurst: Real = real()
-    contour_hints = Hints(difficulty=1, costly=True, noise=4e-11, envelope=lambda m: _Envelope(*m.variance(), m.hurst))
+    contour_hints = Hints(
+        difficulty=1, costly=True, noise=4e-11, envelope=lambda m: _Envelope(*m.variance(), m.hurst)
+    )
 
     def log_characteristic(self, u: Array, t: Real) -> Array:
         order = jnp.asarray(self.hurst) + 0.5

@@ -105,3 +105,11 @@ def test_stripping_with_cash_dividends():
 def test_a_payoff_of_ones_own_is_refused():
     with pytest.raises(TypeError, match="has a payoff"):
         lj.black_price(0.2, lj.American(100, 1, payoff=lambda spot, strike: spot), lj.Market(100))
+
+
+def test_curves_and_dividends_fall_back_to_time_steps():
+    case = next(
+        c for c in cases("markets", model="BlackScholes", contract="American") if not c["cash"]["escrowed"]
+    )
+    vol = lj.implied_vol([case["price"], 1e3, 0], contract_of(case), market_of(case))
+    np.testing.assert_allclose(vol, [case["params"]["sigma"], np.nan, np.nan], atol=1e-5)

@@ -61,7 +61,11 @@ def test_moments_are_finite_up_to_the_bounds():
         lower, upper = map(float, bounds(model, t))
         a = np.array([lower, 0.9 * lower, 0.8 * lower, upper, 0.1 + 0.9 * upper, 0.2 + 0.8 * upper])
         moments = np.asarray(log_characteristic(model, -1j * a, t)).reshape(2, 3)
-        assert np.allclose(moments.imag, 0, atol=1e-9) and (np.diff(moments.real) <= 0).all() and (moments.real >= 0).all()
+        assert (
+            np.allclose(moments.imag, 0, atol=1e-9)
+            and (np.diff(moments.real) <= 0).all()
+            and (moments.real >= 0).all()
+        )
 
 
 def test_no_noise_is_black_scholes():
@@ -91,3 +95,13 @@ def test_hurst_out_of_range(hurst):
 def test_a_contract_with_no_method():
     with pytest.raises(TypeError, match="American under RoughHeston.*European"):
         lj.price(MODEL, lj.American(100, 1), MARKET)
+
+
+def test_a_digital_under_a_sum():
+    digital, jumps = lj.Digital(105, 0.5), lj.Kou(0.1, 1, 0.3, 20, 10)
+    found = lj.price(lj.RoughHeston(*HESTON, 0.5) + jumps, digital, MARKET)
+    u = 0.1 * np.arange(0.5, 1200)
+    exponent = jax.jit(lambda m: m.log_return_characteristic(u + 0j, 0.5))(lj.Heston(*HESTON) + jumps)
+    # Gil-Pelaez's formula, by the midpoint rule.
+    chance = 0.5 + 0.1 / np.pi * (np.exp(exponent + 1j * u * (0.01 - np.log(1.05))).imag / u).sum()
+    np.testing.assert_allclose(found, np.exp(-0.015) * chance, atol=1e-9)

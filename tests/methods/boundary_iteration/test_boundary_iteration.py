@@ -177,3 +177,16 @@ def test_two_boundaries_are_refused_when_ruled_out():
         )
     with pytest.raises(ValueError, match="nodes must be"):
         lj.BoundaryIteration(nodes=3)
+
+
+def test_the_boundary_itself():
+    def boundary(call, *rates):
+        return lj.exercise_boundary(
+            lj.BlackScholes(0.1), lj.American(100, 100, call), lj.Market(100, *rates), METHOD
+        )
+
+    level = perpetual(0.1, 100, 0.1, 0.02)[0]
+    put, call, two = boundary(False, 0.1, 0.02), boundary(True, 0.02, 0.1), boundary(False, -0.01, -0.08)
+    np.testing.assert_allclose([put.below[0], call.above[0]], [level, 1e4 / level], rtol=1e-9)
+    assert np.isnan(put.above).all() and np.isnan(call.below).all() and put.below[-1] > level
+    assert two.below[0] == pytest.approx(perpetual(0.1, 100, -0.01, -0.08)[0]) and 12.5 < two.above[0] < 15
