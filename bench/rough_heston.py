@@ -1,4 +1,4 @@
-"""A rough Heston surface beside QuantLib's, and the model's fit to an SPX chain if ../shared/chains has one."""
+"""A rough Heston surface beside QuantLib's, and its fit to an SPX chain if ../shared/chains has one."""
 
 import time
 from pathlib import Path

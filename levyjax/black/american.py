@@ -26,7 +26,7 @@ from levyjax.precision import epsilon
 
 @final
 class ByBoundary(Route):
-    """`BoundaryIteration`, whose field of the same name `two_sided` is."""
+    """The solver of `BoundaryIteration`, with `two_sided` as there."""
 
     two_sided: bool | None = eqx.field(static=True)
 

@@ -18,7 +18,7 @@ _HALF_WIDTH = 25
 
 
 class Schedule(NamedTuple):
-    """For each step and option: exercise is worth `shares`·M + `cash` today, where M is a martingale from 1."""
+    """For each step and option: exercise is worth `shares`·M + `cash` today, M being a martingale."""
 
     shares: Array
     cash: Array

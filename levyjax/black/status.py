@@ -16,9 +16,9 @@ class VolStatus(enum.IntEnum):
 
     OK = 0
     BELOW_INTRINSIC = 1
-    """The price is under its limit at zero volatility, which for an American is at least the exercise value."""
+    """The price is under its limit at zero volatility. An American's is at least its exercise value."""
     ABOVE_MAXIMUM = 2
-    """The price reaches its limit at infinite volatility: for a European, the discounted forward or strike."""
+    """The price reaches its limit at infinite volatility, such as a European put's discounted strike."""
     NO_OPTIONALITY = 3
     """The maturity or the strike is zero, so every volatility gives the same price."""
     INVALID_INPUT = 4

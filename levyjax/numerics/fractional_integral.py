@@ -1,4 +1,4 @@
-"""The fractional integral I^α f(t) = ∫₀ᵗ (t − s)^(α − 1)·f(s) ds / Γ(α) on [0, 1], as a matrix, for ½ ≤ α ≤ 1.
+"""The fractional integral I^α f(t) = ∫₀ᵗ (t − s)^(α − 1)·f(s) ds / Γ(α) on [0, 1] as a matrix, ½ ≤ α ≤ 1.
 
 Time is cut into pieces that shrink towards zero, where solutions go as t^α and may have a thin layer. On
 each, a function is a polynomial in a variable v, known by its values at Gauss's points. The matrix is

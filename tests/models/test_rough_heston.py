@@ -93,7 +93,7 @@ def test_hurst_out_of_range(hurst):
 
 
 def test_a_contract_with_no_method():
-    with pytest.raises(TypeError, match="American under RoughHeston.*European"):
+    with pytest.raises(TypeError, match=r"American under RoughHeston.*European"):
         lj.price(MODEL, lj.American(100, 1), MARKET)
 
 

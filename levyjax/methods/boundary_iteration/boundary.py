@@ -17,7 +17,9 @@ from levyjax.numerics.promotion import custom_jvp
 # Newton's method squares the error, so a relative step of this size leaves about 1e-7.
 _LAST_STEP = 1e-3
 _MOST_STEPS = 24
-# Near expiry, the depth in deviations of a boundary that starts from log(r/q) (Evans, Kuske and Keller, 2002).
+# Steps that are still this large at the end are not rounding noise, even in 32 bits.
+_FAILED_STEP = 0.05
+# Near expiry, the depth in deviations of a boundary that starts from log(r/q) (Evans et al., 2002).
 _EARLY_DEPTH = 0.6388
 
 
@@ -25,11 +27,9 @@ class Boundary(NamedTuple):
     """Boundaries from expiry back to a horizon, before which they stand still or have met."""
 
     depth: Array
-    """[node, side, option]."""
+    """[node, side, option]. NaN if Newton's method has failed."""
     horizon: Array
     """As a fraction of the maturity. It only places the nodes, and has no derivative."""
-    last_step: Array
-    """The relative size of Newton's last step."""
     correction: Array
     """`depth` over its first guess, from which a solve at a nearby volatility can start."""
 
@@ -84,8 +84,9 @@ def solve(put: Put, correction: Array, side_count: int) -> Boundary:
         return (state[0] < _MOST_STEPS) & jnp.any(state[3] > _LAST_STEP)
 
     start = jnp.int32(0), guess * jnp.where(meets, 1, correction), horizon, 1 + 0 * horizon
-    count, depth, horizon, last_step = lax.while_loop(unfinished, improve, start)
-    return Boundary(depth, horizon, last_step, depth / guess)
+    _, depth, horizon, last_step = lax.while_loop(unfinished, improve, start)
+    depth = jnp.where(last_step > _FAILED_STEP, jnp.nan, depth)
+    return Boundary(depth, horizon, depth / guess)
 
 
 @solve.defjvp

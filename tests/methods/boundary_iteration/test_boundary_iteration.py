@@ -76,7 +76,7 @@ def test_it_is_the_default_for_plain_options_in_a_flat_market():
         (lj.American(100, 1, payoff=lambda spot, strike: spot > strike), lj.Market(100)),
         (put, lj.Market(100, lj.Curve([1], [0.03]))),
     ):
-        with pytest.raises(TypeError, match="BoundaryIteration cannot|no method"):
+        with pytest.raises(TypeError, match="BoundaryIteration cannot"):
             lj.price(model, contract, market, lj.BoundaryIteration())
 
 
