@@ -30,21 +30,21 @@ _LONGEST_STEP, _SETTLED = 0.03, 2e-4
 _TYPICAL_YIELD = Measured(0.01, 0.015**2)
 # Up to this maturity a forward tells the spot better than the file does, whose spot is often stale.
 _SOON = 0.1
+# Beyond this one, a guessed spot spoils the premium.
+_LONG = 0.5
 # Exercise values show the underlying's price if they agree to this share of it.
 _AGREEING = 1e-4
 # Prices are stripped in blocks of one size, so that one compiled program serves every chain.
 _BLOCK = 512
 
 
-def _exercised_at(pairs: Pairs) -> float:
+def _exercised_at(pairs: Pairs, one_side_will_do: bool) -> float:
     """The underlying's price, if the deepest calls and the deepest puts rest on their exercise values."""
     order = np.argsort(pairs.strike)
-    calls, puts = (
-        (pairs.strike + pairs.put + pairs.difference)[order[:3]],
-        (pairs.strike - pairs.put)[order[-3:]],
-    )
-    levels = np.concatenate([calls, puts])
-    return float(np.median(levels)) if len(order) > 5 and np.ptp(levels) < _AGREEING * levels[0] else np.nan
+    calls = (pairs.strike + pairs.put + pairs.difference)[order[:3]]
+    puts = (pairs.strike - pairs.put)[order[::-1][:3]]
+    trials = [np.concatenate([calls, puts]), *([puts[:2], calls[:2]] * one_side_will_do)] * (len(order) > 5)
+    return next((float(np.median(one)) for one in trials if np.ptp(one) < _AGREEING * one[0]), np.nan)
 
 
 class Chain:
@@ -52,8 +52,12 @@ class Chain:
 
     def __init__(self, pairs: dict[float, Pairs], given: Given, spot: float, spot_is_sure: bool) -> None:
         self.pairs, self.given, self.spot, self.spot_is_sure = pairs, given, spot, spot_is_sure
-        shown = {} if spot_is_sure else {maturity: _exercised_at(one) for maturity, one in pairs.items()}
+        maturities = given.rate.index
+        # With no spot, and no expiry near or other far enough to show it, only exercise values do.
+        blind = bool(np.isnan(spot) and maturities[0] > _SOON and np.ptp(maturities.to_numpy()) <= _SOON)
+        shown = {} if spot_is_sure else {t: _exercised_at(one, blind) for t, one in pairs.items()}
         self.exercised_at = pd.Series(shown, dtype=float)
+        self.needs_spot = blind and maturities[0] > _LONG and self.exercised_at.isna().all()
 
     def premium(self, rows: pd.DataFrame, rates: pd.Series, forwards: pd.Series) -> pd.Series:
         """What early exercise adds to each price, or NaN if the price has no volatility."""

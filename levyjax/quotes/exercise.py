@@ -1,5 +1,6 @@
 """Whether a chain's options are American."""
 
+import itertools
 import re
 
 import numpy as np
@@ -16,8 +17,10 @@ EUROPEAN_INDICES = frozenset(_INDICES.split())
 _STOCKS = """SPY QQQ IWM DIA TLT GLD SLV USO EEM EFA HYG XLF XLE SMH TQQQ IBIT ARKK AAPL MSFT AMZN GOOG GOOGL
     NVDA TSLA NFLX AMD INTC IBM ORCL CSCO AVGO QCOM JPM BAC WFC AIG XOM CVX WMT JNJ PFE BABA PLTR GME MSTR"""
 _WELL_KNOWN = frozenset(_STOCKS.split())
-# Parity is bent if its rates on the two sides of the money differ by this much, and by four standard errors.
+# Parity is bent if its rates over two ranges of strikes differ by this much, and by four standard errors.
 _LEAST_BEND = 0.005
+# It must also move a price by this share of the forward, as the mids of Europeans stray by about half of it.
+_LEAST_BREACH = 6e-4
 _FEWEST_PAIRS = 4
 
 
@@ -32,7 +35,7 @@ def american_evidence(rows: pd.DataFrame, underlying: str, spot: float, captions
     if "us" in venues:
         return "US stock and fund options are"
     if (shown := _shown_by_prices(rows, spot)) is not None:
-        return "their prices bend away from put-call parity as early exercise would" if shown else None
+        return "their prices bend away from parity towards the exercise value" if shown else None
     if "EUROPEAN" in words or (not underlying and words & EUROPEAN_INDICES):
         return None
     if "AMERICAN" in words:
@@ -60,25 +63,25 @@ def _shown_by_prices(rows: pd.DataFrame, spot: float) -> bool | None:
 
 
 def _bends(pairs: Pairs, maturity: float) -> bool | None:
-    """Whether call − put has one slope where calls are in the money and another where puts are.
+    """Whether call − put has different slopes at the low, the middle and the high strikes.
 
     For European options it is one line. An American in the money moves one for one with its strike, which
     looks like a rate of zero or less.
     """
-    halves = [
-        Pairs(*(column[side] for column in pairs)) for side in (pairs.difference > 0, pairs.difference < 0)
-    ]
-    if min(len(half.strike) for half in halves) < _FEWEST_PAIRS:
-        halves = [Pairs(*(column[side] for column in pairs)) for side in _halves(pairs.strike)]
-    low, high = (measured_rate(half, maturity) if len(half.strike) >= 2 else None for half in halves)
-    if low is None or high is None:
+    count, order = len(pairs.strike), np.argsort(pairs.strike)
+    size = min(max(count // 3, _FEWEST_PAIRS), (count + 1) // 2)
+    parts = order[::-1][count - size :], np.arange(size), order[count - size :]
+    found = [measured_rate(Pairs(*(column[part] for column in pairs)), maturity) for part in parts]
+    rates = sorted(filter(None, found))
+    if len(rates) < len(parts):
         return None
-    gap, error = abs(low.value - high.value), np.sqrt(low.variance + high.variance)
-    lesser, greater = sorted((low.value, high.value))
-    if gap > max(_LEAST_BEND, 4 * error) and lesser < greater / 2:
+    gaps = [
+        (high.value - low.value, np.sqrt(low.variance + high.variance), low.value < high.value / 2)
+        for low, high in itertools.combinations(rates, 2)
+    ]
+    breadth = min(np.ptp(pairs.strike[part]) for part in parts) / pairs.strike[0]
+    least = max(_LEAST_BEND, _LEAST_BREACH / (breadth * maturity))
+    if any(gap > max(least, 4 * error) and halved for gap, error, halved in gaps):
         return True
-    return False if gap + 2 * error < max(0.3 * lesser, _LEAST_BEND / 10) else None
-
-
-def _halves(strike: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return strike <= np.median(strike), strike >= np.median(strike)
+    leeway = max(0.3 * rates[0].value, _LEAST_BEND / 10)
+    return False if all(gap + 2 * error < leeway for gap, error, _ in gaps) else None

@@ -49,6 +49,10 @@ class Forwards:
         implied = self._by_parity(rates)
         forwards = self._forwards(rates, implied, self.rows)
         chain = american.Chain(self.pairs, self.given, self.spot, spot_is_sure)
+        if chain.needs_spot:
+            self.ledger.doubt(
+                "the early-exercise premium depends on the spot, which is guessed: pass spot= (--spot)"
+            )
         if self.pairs:
             rate_is_known = bool(self.given.rate.notna().all() or self._stated_rates().notna().any())
             rates, implied = chain.solved(rates, forwards, rate_is_known)

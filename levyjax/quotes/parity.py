@@ -39,15 +39,16 @@ def pairs_by_maturity(rows: pd.DataFrame) -> dict[float, Pairs]:
     """The pairs of each expiry that has any."""
     priced = rows.loc[rows["price"].notna(), ["maturity", "strike", "call", "price", "spread"]]
     both = priced[priced["call"] == 1].merge(priced[priced["call"] == 0], on=["maturity", "strike"])
-    pairs = {}
-    for _, group in both.groupby("maturity"):
-        strike, difference = group["strike"].to_numpy(), (group["price_x"] - group["price_y"]).to_numpy()
-        spread = (group["spread_x"] + group["spread_y"]).to_numpy()
+    call, put = both["price_x"], both["price_y"]
+    table = np.stack([both["strike"], call - put, (both["spread_x"] + both["spread_y"]).fillna(0), put])
+    maturities, pairs = both["maturity"].to_numpy(), {}
+    for maturity in np.unique(maturities):
+        columns = table[:, maturities == maturity]
+        strike, difference = columns[:2]
         # The money is where the difference changes sign: the split that most pairs agree with.
         agreeing = np.cumsum(np.sign(difference))
         order = np.argsort(np.abs(strike - strike[np.argmax(agreeing)]), kind="stable")
-        columns = strike, difference, np.nan_to_num(spread), group["price_y"].to_numpy()
-        pairs[float(group["maturity"].iloc[0])] = Pairs(*(column[order] for column in columns))
+        pairs[float(maturity)] = Pairs(*columns[:, order])
     return pairs
 
 
@@ -116,7 +117,10 @@ def _drawn(measured: Measured, prior: Measured) -> float:
 
 def _repeated_median(x: np.ndarray, y: np.ndarray) -> float:
     apart = x[:, None] - x
-    return float(np.median(np.nanmedian((y[:, None] - y) / np.where(apart == 0, np.nan, apart), axis=1)))
+    # NaN sorts last. This is several times as fast as `nanmedian`.
+    slopes = np.sort((y[:, None] - y) / np.where(apart == 0, np.nan, apart), axis=1)
+    count, rows = np.count_nonzero(apart, axis=1), np.arange(len(x))
+    return float(np.median(slopes[rows, (count - 1) // 2] + slopes[rows, count // 2]) / 2)
 
 
 def robust_slope(x: np.ndarray, y: np.ndarray, least_noise: np.ndarray) -> Measured | None:

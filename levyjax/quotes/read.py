@@ -77,7 +77,8 @@ def read_quotes(
 
     stated = rows["index"].fillna(rows["spot"])
     level = float(stated[stated > 0].median() if spot is None else spot)
-    rows = prices.with_prices(units.with_strikes(rows, level, ledger), ledger)
+    rows = units.with_strikes(rows, level, ledger)
+    rows = prices.with_prices(rows if in_coin else units.with_quoted_vols(rows, level, ledger), ledger)
     rows, coin = units.in_one_unit(prices.without_duplicates(rows, ledger), level, in_coin, ledger)
     market = given.given_market(
         rows["maturity"], rate, dividend, forward, given.given_cash(cash, quoted, dayfirst)

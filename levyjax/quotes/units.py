@@ -38,6 +38,24 @@ def with_strikes(rows: pd.DataFrame, spot: float, ledger: Ledger) -> pd.DataFram
     return rows.assign(strike=rows["strike"].fillna(rows["moneyness"] * base))
 
 
+def with_quoted_vols(rows: pd.DataFrame, spot: float, ledger: Ledger) -> pd.DataFrame:
+    """The rows as volatilities, if that is what their bids and asks are: alike on both sides of the money."""
+    quoted = rows.loc[(rows["bid"] > 0) & (rows["ask"] > 0)]
+    mid = (quoted["bid"] + quoted["ask"]) / 2
+    distance = quoted["strike"] - quoted["forward"].fillna(spot)
+    flat = len(mid) > 4 and mid.min() > 0.02 and mid.max() < 5 and mid.quantile(0.9) < 5 * mid.quantile(0.1)
+    # A price this small cannot be of an option in the money, and out of it prices fall away.
+    deep = distance.abs() > 10 * mid.max()
+    inside = deep & (quoted["call"] != (distance > 0))
+    if quoted["call"].isna().all() and np.sign(distance[deep]).nunique() < 2:
+        return rows
+    in_coin = (mid[inside] / (distance / quoted["strike"])[inside].abs()).between(0.5, 2).mean() > 0.9
+    if not flat or inside.sum() < 2 or in_coin or (rows["venue"] == "crypto").any():
+        return rows
+    ledger.note("Bid and ask are read as volatilities, as they cannot be prices.")
+    return rows.assign(vol=mid, bid=np.nan, ask=np.nan, price=np.nan, call=np.nan)
+
+
 def in_one_unit(
     rows: pd.DataFrame, spot: float, in_coin: bool | None, ledger: Ledger
 ) -> tuple[pd.DataFrame, bool]:

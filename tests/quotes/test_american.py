@@ -55,7 +55,9 @@ def assert_recovers(quotes, dividend, vol, cash=()):
     np.testing.assert_allclose(quotes.vol, smile(quotes.strike, vol), atol=1e-3)
 
 
-@pytest.mark.parametrize(("dividend", "vol"), [(0, 0.25), (0.015, 0.15), (0.03, 0.6), (0.09, 0.3)])
+@pytest.mark.parametrize(
+    ("dividend", "vol"), [(0, 0.25), (0.015, 0.15), (0.03, 0.6), (RATE, 0.2), (0.09, 0.3)]
+)
 @pytest.mark.parametrize("options", [{}, {"spot": 100, "exercise": "american"}, {"rate": RATE}])
 def test_rate_forward_and_volatility_are_recovered(dividend, vol, options):
     quotes = lj.read_quotes(american_chain(dividend, vol), **options)
@@ -65,6 +67,13 @@ def test_rate_forward_and_volatility_are_recovered(dividend, vol, options):
 
 def test_a_stale_spot_does_no_harm():
     assert_recovers(lj.read_quotes(american_chain(0.015, 0.15).assign(spot=101)), 0.015, 0.15)
+
+
+def test_one_far_expiry_needs_a_spot_or_quotes_on_their_exercise_value():
+    table = american_chain(0, 0.25).query("days == 730")
+    np.testing.assert_allclose(lj.read_quotes(table).forward, 100 * np.exp(2 * RATE), rtol=1e-3)
+    with pytest.warns(UserWarning, match="spot="):
+        lj.read_quotes(table[table.strike < 115], exercise="american")
 
 
 def test_known_cash_dividends():

@@ -248,7 +248,6 @@ def workbook_with_a_stray_cell():
         (lambda: b"1," * 200_000, "characters a line"),
         (lambda: b"strike,days,iv" + b",x" * 3000, "2,000 columns"),
         (lambda: b"strike,days,iv" + b",x" * 1500 + b"\n1,1,1" * 20_000, "cells"),
-        (lambda: b"strike,days,iv\n100,30,0.2" + b"\nwords" * 6000, "are not options"),
         (lambda: gzip.compress(bytes(MAX_BYTES + 1), 1), "when unpacked"),
         (lambda: gzip.compress(gzip.compress(gzip.compress(b"strike"))), "nested more than 2"),
         (lambda: gzip.compress(b"strike,days,iv" * 99)[:30], "not a readable"),

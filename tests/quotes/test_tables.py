@@ -88,6 +88,7 @@ def test_symbols(form):
         "dtTrade dtExpiry Type Strike PBid PAsk",
         "quote_date option_expiration call_put option_strike option_bid option_ask",
         "AS_OF_DATE CONTRACT_EXPIRY_DT OPT_TYPE STRIKE_PRC BEST_BID_EOD BEST_ASK_EOD",
+        "CF_DATE Final_Expiry PUTCALLIND K BidPrice_Close AskPrice_Close",
         "交易日期 到期日 期权类型 行权价 买价 卖价",
     ],
 )
@@ -114,6 +115,19 @@ def test_twin_columns_with_the_value_of_a_contract(read):
     )
     with pytest.raises(ValueError, match=r"falls by 19\.9 .*columns="):
         read(text, date=DATE, expiry="2024-02-16", columns={"price": "Premium"})
+
+
+@pytest.mark.parametrize(
+    "names", ["Bid,Ask,K,Put Bid,Put Ask", "Bid,Ask,K,Bid2,Ask2", "bid.c,ask.c,K,bid.p,ask.p"]
+)
+def test_names_of_twin_columns(read, names):
+    assert_is_the_chain(read(f"Expiry,{names}\n" + body(WIDE[["expiry", *MIRRORED]]), date=DATE))
+
+
+def test_bids_and_asks_that_are_volatilities():
+    maturity, vol = (WIDE.expiry - WIDE.date).dt.days / 365, smile(WIDE.strike)
+    table = pd.DataFrame({"Texp": maturity, "Strike": WIDE.strike, "Bid": vol - 0.01, "Ask": vol + 0.01})
+    assert_is_the_chain(lj.read_quotes(table.assign(Fwd=forward_at(maturity), CallMid=WIDE.bid_x), rate=RATE))
 
 
 def test_an_expiry_written_once_for_its_rows_or_as_a_sheets_name(tmp_path):

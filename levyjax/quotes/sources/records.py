@@ -21,7 +21,8 @@ MAX_DEPTH = 32
 # Parsed, a value takes some fifty bytes of memory and an object some hundreds.
 _MOST_VALUES = 5_000_000
 _MOST_CONTAINERS = 4 * MAX_ROWS
-_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{"\d-])')
+# After a comment or a code fence it is still meant as JSON, and gets that format's error.
+_START = re.compile(r'\s*(?:(?://|```).{0,200}\n\s*)?(\{\s*["}]|\[\s*[\[\]{"\d-])')
 _GAP = re.compile(r"[\s,]*")
 _Fields = dict[str, Any]
 

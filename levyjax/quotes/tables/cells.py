@@ -48,6 +48,8 @@ def option_frame(
     _to_fractions(values, group)
     frame = pd.DataFrame({**values, "maturity": np.nan, "moneyness": np.nan, "of_forward": False})
     frame["call"] = np.array(parsed("type", is_call) if side is None else [side] * size, dtype=float)
+    if side is None and "type" in group and plain(group["type"].name) == "isput":
+        frame["call"] = 1 - frame["call"]
     if "strike" in group:  # As in "4500.00C".
         suffixes = [{"C": 1.0, "P": 0.0}.get(cell[-1:], np.nan) for cell in group["strike"].cells]
         frame["call"] = frame["call"].fillna(pd.Series(suffixes))

@@ -45,11 +45,13 @@ def _borne_out(meaning: str, column: Column, sample: list[str]) -> str | None:
         return 2 * sum(bool(test(cell)) for cell in sample) > len(sample)
 
     match meaning:
-        case "expiry" | "maturity" | "dated expiry":
+        case "expiry" | "maturity" | "expiry date":
             if mostly(is_date):
                 return "expiry"
-            timed = meaning != "dated expiry" and mostly(lambda cell: tenor(cell) or is_number(cell))
+            timed = meaning != "expiry date" and mostly(lambda cell: tenor(cell) or is_number(cell))
             return "maturity" if timed else None
+        case "years":
+            return "maturity" if mostly(lambda cell: 0 < number(cell) < 10 and "." in cell) else None
         case "type":
             fits = mostly(lambda cell: is_call(cell) is not None)
         case "date" | "traded":
@@ -64,7 +66,7 @@ def _borne_out(meaning: str, column: Column, sample: list[str]) -> str | None:
             fits = bool(sample)
         case "strike":
             fits = any(is_number(cell.rstrip("CP")) for cell in sample)
-        case "vol" if re.search("(?<!imp)(?<!impl)(?<!implied)vols?$", plain(column.name)):
+        case "vol" if re.fullmatch("(?!.*imp).*(?<!i)vol(?!at).*", plain(column.name)):
             values = [value for value in map(number, sample) if not np.isnan(value)]
             is_volume = all(v == round(v) for v in values) and not all(3 < v < 300 for v in values)
             fits = any(map(is_number, sample)) and not is_volume
@@ -181,6 +183,13 @@ def recognise(columns: list[Column], chosen: Chosen, puts_first: bool) -> Groups
         elif one_sided and {c.meaning for c, _ in found if c.side is None} & (PRICES - {"vol"}):
             continue
         groups[side].setdefault(meaning, column)
+    # In "Bid, Ask, Put Bid, Put Ask", the columns that name no side are of the other one.
+    for side in (True, False):
+        both = groups[side].keys() & groups[None].keys() & (PRICES - {"vol"})
+        if mirrored and both and not groups[not side].keys() & PRICES:
+            groups[not side] |= {
+                meaning: groups[None].pop(meaning) for meaning in PRICES & groups[None].keys()
+            }
     return groups
 
 

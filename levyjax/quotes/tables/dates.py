@@ -33,6 +33,7 @@ _SPELLINGS = (
 )
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)? ?(Z|UTC$|[-+]\d\d:?\d\d)?", re.I)
 _TENOR = re.compile(r"(\d+(?:[.,]\d+)?) ?(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)", re.I)
+_MOST_DATES = 4
 YEARS_IN = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
 
 
@@ -91,9 +92,11 @@ def _first_date(text: str) -> re.Match[str] | None:
 
 
 def dates_in(text: str) -> list[tuple[str, str]]:
-    """Each date in free text, as the text before it and the text from it up to the next."""
+    """The first few dates in free text, each as the text before it and the text from it up to the next."""
     starts, at = [], 0
-    while match := _first_date(text[at:]):
+    for _ in range(_MOST_DATES):
+        if (match := _first_date(text[at:])) is None:
+            break
         if is_date(match[0]):
             starts.append((at, at + match.start()))
         at += match.end()

@@ -39,7 +39,7 @@ def grid_axis(corner: str) -> str | None:
     meanings = meanings_of(corner) or meanings_of(re.split(r"[\\/|]", corner)[0])
     if meanings & {"strike", "moneyness"}:
         return "strike"
-    return "maturity" if meanings & {"expiry", "maturity", "dated expiry"} else None
+    return "maturity" if meanings & {"expiry", "maturity", "expiry date"} else None
 
 
 def is_grid_header(row: list[str], chosen: Chosen) -> bool:

@@ -16,8 +16,8 @@ from levyjax.quotes.tables.order import settled
 from levyjax.quotes.tables.sheet import Sheet
 from levyjax.quotes.tables.titles import Captions, expiry_in_name, read_captions
 
-# More rows of text than this are no titles or section rows, and reading them would take minutes.
-_MOST_TEXT_ROWS = 5_000
+# More rows of text than this are no titles or section rows, but options that cannot be read.
+_MOST_TEXT_ROWS = 2_000
 _US_CLOCK = re.compile(r"\b[ECP][SD]?T\b")
 
 
@@ -39,16 +39,15 @@ def read_table(sheet: Sheet, hints: Hints, ledger: Ledger, others: list[Sheet]) 
     """
     blocks, text_at = blocks_of(sheet, hints.columns)
     if len(text_at) > _MOST_TEXT_ROWS:
-        raise ValueError(
-            f"{len(text_at):,} of its rows are not options, such as {sheet.rows[text_at[-1]]!r:.80}: "
-            "leave them out, or see columns= (--columns)"
-        )
+        titles = [at for at in text_at if at < blocks[0].header_at][:_MOST_TEXT_ROWS]
+        ledger.dropped["unreadable"] += len(text_at) - len(titles)
+        text_at = titles
     every = [entry for block in blocks for group in block.groups.values() for entry in group.items()]
     figures = (cell for meaning, column in every if meaning in NUMBERS for cell in column.cells[:500])
     decimal = hints.decimal or decimal_mark(figures) or (None if sheet.separator == ";" else ".")
     body = range(min(block.header_at for block in blocks), max(max(block.at) for block in blocks))
     captions = read_captions(sheet.rows, text_at, body, decimal)
-    ledger.captions += [sheet.name, *(" ".join(sheet.rows[at]) for at in text_at if at < body.start)]
+    ledger.captions += [sheet.name, *(" ".join(sheet.rows[at])[:200] for at in text_at if at < body.start)]
     for block in blocks:
         _record(block, ledger)
 

@@ -7,14 +7,14 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from levyjax.quotes.tables.sheet import tidy_cell
-from levyjax.quotes.tables.vocabulary import FILLERS, NAMES, SIDE_CELLS, SIDE_WORDS, UNDERLYING_WORDS
+from levyjax.quotes.tables.vocabulary import FILLERS, NAMES, PHRASES, SIDE_CELLS, SIDE_WORDS, UNDERLYING_WORDS
 
 PRICES = frozenset({"bid", "ask", "price", "vol"})
 CONTRACTS = frozenset({"strike", "symbol", "moneyness"})
 _SIDED = ("bid", "ask", "price", "vol", "symbol")
 _UNITS = re.compile(r"(in)?(days?|years?|yrs?|months?|pct|percent|usd|eur|inr)$")
 # A remark in brackets, or the mark that pandas, Polars or R puts on a name that comes twice.
-_AFTERTHOUGHT = re.compile(r"(?<=\w)\s*[(\[].*[)\]]\W*$|(?<=[^\W\d])(\.+\d\d?|_[12xy]|_duplicated_\d+)$")
+_AFTERTHOUGHT = re.compile(r"(?<=\w)\s*[(\[].*[)\]]\W*$|(?<=[^\W\d])(\.+\d\d?|_?[12]|_[xy]|_duplicated_\d+)$")
 TIME_UNITS = ("days", "months", "years")
 # Added to the rank of a name each time that it has to be read more loosely.
 _LOOSER = 100
@@ -46,6 +46,9 @@ _RANKS = {
     meaning: {plain(name): rank for rank, name in enumerate(names.split())}
     for meaning, names in NAMES.items()
 }
+
+
+_PHRASES = [(meaning, re.compile(form)) for meaning, form in PHRASES]
 
 
 def words_of(name: str) -> list[str]:
@@ -111,10 +114,13 @@ def _loosely(name: str) -> list[Candidate]:
             return [Candidate("underlying", _LOOSER), Candidate("spot", _LOOSER)]
         becomes = {"price": "spot", "spot": "spot", "index": "index", "underlying": "underlying"}
         return [Candidate(becomes[meaning], rank) for meaning, rank, _ in found if meaning in becomes]
-    if not found and re.search("expir|maturit", stem) and not re.search("div|type|style|code|price", stem):
-        timed = re.search("days|years|time(?!stamp)|ttm", stem)
-        return [Candidate("maturity" if timed else "dated expiry", 3 * _LOOSER)]
-    return found
+    if found:
+        return found
+    if side is not None and not stem:
+        return [Candidate("price", 3 * _LOOSER, side)]
+    phrase = " ".join(word for word in words if word not in spare)
+    meaning = next((meaning for meaning, form in _PHRASES if form.fullmatch(phrase)), None)
+    return [Candidate(meaning, 3 * _LOOSER, side if meaning in _SIDED else None)] if meaning else []
 
 
 def meanings_of(name: str) -> set[str]:

@@ -11,6 +11,7 @@ from levyjax.quotes.tables.dates import dates_in
 from levyjax.quotes.tables.names import plain, side_named
 from levyjax.quotes.tables.numbers import decimal_mark, number
 
+_LONGEST_LINE = 400
 _NUMBER = r"(-?(?:\d[\d.,]*\d|\d|\.\d+))"
 _STAMP = re.compile(
     r"(^\W*(quote |trade |valuation |pricing )?date|\bas o[fn]|\b(downloaded|updated|quoted|retrieved)\b.*)"
@@ -47,7 +48,7 @@ def read_captions(rows: list[list[str]], text_at: list[int], body: range, decima
 
     A section row holds for the options under it. What is said only once holds for all.
     """
-    lines = {at: "\t".join(filter(None, rows[at])) for at in text_at}
+    lines = {at: "\t".join(filter(None, rows[at]))[:_LONGEST_LINE] for at in text_at}
     titles = {line for at, line in lines.items() if at < body.start}
     dated = {at: dates_in(line.replace("\t", " ")) for at, line in lines.items()}
     sectioned = any(dated[at] and at in body and line not in titles for at, line in lines.items())

@@ -23,7 +23,7 @@ NAMES = {
     "impliedvolatilities ivolmid volatilitéimplicite implizitevolatilität 隐含波动率",
     "type": "optiontype cpflag callput putcall callorput putorcall cp pc type right kind opttype optiontyp "
     "optntp contracttype iscall flag side typ putcallindicator callputflag putcallflag instrumenttype "
-    "class tipo 期权类型 类型 買賣權",
+    "class isput putcallind tipo 期权类型 类型 買賣權",
     "expiry": "expirydatetime expirationtimestamp expiry expiration expirydate expirationdate expiredate "
     "exdate expdate expirydt xprydt expirdate maturitydate exp expires expire expireunix verfall "
     "expiries expirations exercisedate exptime matdate verfallstag fälligkeit échéance vencimiento "
@@ -55,10 +55,24 @@ NAMES = {
     "dividend": "dividendyield divyield dividend div q drate divrate",
     "style": "exercisestyle exercisetype style exercise",
 }
+# Names that are in no list, as their words with spaces between. An "expiry date" must hold dates, and
+# "years" small numbers.
+_WHEN = "(price|px|close|closing|last|final)"
+_ENDING = r"(?!.*(div|type|style|code|price))(?=.*(expir|maturit|\bexp\b|\bmat\b|\bttm\b))"
+PHRASES = (
+    ("bid", rf"({_WHEN} )*bid( {_WHEN})*"),
+    ("ask", rf"({_WHEN} )*(ask|offer)( {_WHEN})*"),
+    ("price", r"(mean|average|avg|mid|settle|settlement)( (mid|bid ask))? (price|px|premium)"),
+    ("vol", r"((mid|mark|bs|black|calculated) )*(iv|imp\w* vol(t|atility)?)( (mid|mark|bs|decimal))*"),
+    ("maturity", _ENDING + r".*\b(days?|years?|yrs|months|time|ttm)\b.*"),
+    ("expiry date", _ENDING + ".*"),
+    ("years", "time"),
+)
 # Words that add nothing to a name: "option_expiration" is "expiration".
 FILLERS = {
     *("option", "options", "opt", "dt", "contract", "current", "market", "mkt", "quote", "quoted", "the"),
     *("best", "top", "eod", "1545", "raw", "key", "utc", "usd", "btc", "eth", "observed", "col", "str"),
+    *("cf",),
 }
 # Words that make a name speak of the underlying: "stock_close" is not an option's price.
 UNDERLYING_WORDS = {"underlying", "underlier", "stock", "spot", "und", "ul", "index", "share", "equity"}
