@@ -92,7 +92,7 @@ class Chain:
             )
             shifts = shifts.reindex(rates.index).astype(float).fillna(0).clip(-0.05, 0.05)
             rates, forwards = rates + steps, forwards * np.exp(shifts)
-            unsettled = np.maximum(steps.abs(), shifts.abs() / rates.index) > _SETTLED
+            unsettled = (steps.abs() > _SETTLED) | (shifts.abs() / rates.index > _SETTLED)
             moving = options.loc[options["maturity"].map(unsettled)]
         return rates, forwards.where(paired)
 
@@ -116,7 +116,7 @@ class Chain:
         """For each expiry x, y and y's noise, where parity asks for y = δ(log forward) + x·δ(rate)."""
         maturity, strike = pairs["maturity"].to_numpy(), pairs["strike"].to_numpy()
         rate = rates[maturity].to_numpy() + np.array([[0], [_RATE_BUMP], [0]])
-        forward = forwards[maturity].to_numpy() * np.exp([[0], [0], [_FORWARD_BUMP]])
+        forward = forwards[maturity].to_numpy() * np.exp(_FORWARD_BUMP * np.array([[0], [0], [1]]))
         terms = {"maturity": maturity, "strike": strike, "rate": rate, "forward": forward}
         terms |= {
             "call": np.array([1, 0])[:, None, None],

@@ -88,7 +88,7 @@ def _is_one_snapshot(rows: pd.DataFrame, days: list[dt.date | None], wanted: dt.
     if counts.index[0] != latest or (wanted is not None and wanted.date() < latest):
         return False
     repeats = rows.duplicated(["root", "expiry", "strike", "call"]).any()
-    return not repeats and rows["expiry"].notna().all() and rows["spot"].nunique() <= 1
+    return bool(not repeats and rows["expiry"].notna().all() and rows["spot"].nunique() <= 1)
 
 
 def with_maturity(rows: pd.DataFrame, date: dt.datetime | None, expiry: dt.datetime | None) -> pd.DataFrame:

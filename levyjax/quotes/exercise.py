@@ -80,8 +80,17 @@ def _bends(pairs: Pairs, maturity: float) -> bool | None:
         for low, high in itertools.combinations(rates, 2)
     ]
     breadth = min(np.ptp(pairs.strike[part]) for part in parts) / pairs.strike[0]
-    least = max(_LEAST_BEND, _LEAST_BREACH / (breadth * maturity))
+    least = max(_LEAST_BEND, max(_LEAST_BREACH, 4 * _raggedness(pairs, order)) / (breadth * maturity))
     if any(gap > max(least, 4 * error) and halved for gap, error, halved in gaps):
         return True
     leeway = max(0.3 * rates[0].value, _LEAST_BEND / 10)
     return False if all(gap + 2 * error < leeway for gap, error, _ in gaps) else None
+
+
+def _raggedness(pairs: Pairs, order: np.ndarray) -> float:
+    """The noise in call − put over the forward, if its slope goes both up and down from strike to strike."""
+    strike, difference = pairs.strike[order], pairs.difference[order]
+    turns = np.diff(np.diff(difference) / np.diff(strike)) * np.diff(strike)[1:]
+    # A bend turns one way, or once each way.
+    reversals = np.count_nonzero(turns[1:] * turns[:-1] < 0)
+    return float(np.median(np.abs(turns)) / pairs.strike[0]) if reversals > 1 else 0.0

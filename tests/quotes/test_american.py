@@ -100,6 +100,13 @@ def test_raw_quotes_are_kept():
     np.testing.assert_allclose(quotes.raw_bid - quotes.bid, premium, atol=1e-12)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_noise_is_not_taken_for_early_exercise(seed):
+    table = chain(np.arange(1700.0, 2301, [25, 100][seed % 2]), days=[105])
+    price = table.pop("bid") / 0.99 + np.random.default_rng(seed).uniform(-0.5, 0.5, len(table))
+    assert lj.read_quotes(table.drop(columns="ask").assign(price=price), rate=0.04).exercise == "european"
+
+
 def test_what_decides_the_style():
     european, american = chain().assign(ticker="XYZ", spot=SPOT), american_chain(0, 0.25)
     assert_is_the_chain(lj.read_quotes(european))

@@ -115,7 +115,7 @@ def _with_captions(
     undated = frame["date"].isna().all()
     frame["stamp"] = moments(terms["stamp"]) if undated else objects([None] * len(frame))
     frame["us_clock"] = any(_US_CLOCK.search(text) for text in terms["stamp"].dropna().unique())
-    frame["suggested"] = timeless = frame["expiry"].isna().all() and frame["maturity"].isna().all()
+    frame["suggested"] = timeless = bool(frame["expiry"].isna().all() and frame["maturity"].isna().all())
     if timeless:
         frame["expiry"] = moments(terms["expiry"])
         if frame["expiry"].isna().all():
