@@ -76,15 +76,17 @@ def _bends(pairs: Pairs, maturity: float) -> bool | None:
     if len(rates) < len(parts):
         return None
     gaps = [
-        (high.value - low.value, np.sqrt(low.variance + high.variance), low.value < high.value / 2)
+        (high.value - low.value, np.sqrt(low.variance + high.variance), low.value < high.value / 4)
         for low, high in itertools.combinations(rates, 2)
     ]
     breadth = min(np.ptp(pairs.strike[part]) for part in parts) / pairs.strike[0]
     least = max(_LEAST_BEND, max(_LEAST_BREACH, 4 * _raggedness(pairs, order)) / (breadth * maturity))
-    if any(gap > max(least, 4 * error) and halved for gap, error, halved in gaps):
+    if any(gap > max(least, 4 * error) and vanishes for gap, error, vanishes in gaps):
         return True
     leeway = max(0.3 * rates[0].value, _LEAST_BEND / 10)
-    return False if all(gap + 2 * error < leeway for gap, error, _ in gaps) else None
+    whole = measured_rate(pairs, maturity)
+    is_sharp = whole is not None and 2 * np.sqrt(whole.variance) < leeway
+    return False if is_sharp and all(gap < leeway for gap, _, _ in gaps) else None
 
 
 def _raggedness(pairs: Pairs, order: np.ndarray) -> float:

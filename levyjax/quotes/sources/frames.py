@@ -56,7 +56,7 @@ def _cells(column: pd.Series) -> list[str]:
 
 def from_arrow(source: ArrowStream) -> Sheet:
     """A Polars frame or an Arrow table."""
-    import pyarrow
+    import pyarrow  # type: ignore[import-untyped]
 
     return _from_table("the data frame", pyarrow.table(source))
 
@@ -64,7 +64,7 @@ def from_arrow(source: ArrowStream) -> Sheet:
 def from_parquet(name: str, data: bytes) -> Sheet:
     """The file's table. Its footer gives its size, which is checked before anything is unpacked."""
     import pyarrow
-    import pyarrow.parquet
+    import pyarrow.parquet  # type: ignore[import-untyped]
 
     try:
         footer = pyarrow.parquet.read_metadata(io.BytesIO(data))

@@ -28,7 +28,7 @@ def unpacked_size(data: bytes) -> int:
 
 def from_workbook(name: str, data: bytes) -> list[Sheet]:
     """Every sheet, with the values that its formulas last had."""
-    import openpyxl
+    import openpyxl  # type: ignore[import-untyped]
 
     rows_seen = cells_seen = 0
 
