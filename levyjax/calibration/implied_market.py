@@ -31,7 +31,8 @@ def market_of(quotes: Quotes, cash: Dividends | None = None) -> Market:
         )
     if cash is None and quotes.cash:
         # Under this convention a European depends on the forward alone, as it did in the fit.
-        cash = Dividends(*np.transpose(quotes.cash), escrowed=True)
+        dates, amounts = np.transpose(quotes.cash)
+        cash = Dividends(dates, amounts, escrowed=True)
     if cash is not None:
         log_growth = _growth_before_dividends(times, log_growth, cash, quotes.spot)
     rate = -log_discount / times

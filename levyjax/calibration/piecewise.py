@@ -116,7 +116,7 @@ def _joined(fits: list[Fit], times: list[float], period: np.ndarray, quotes: Quo
     remarks = [f"{remark} (to {', '.join(at)} days)" for remark, at in days.items() if remark != "converged"]
     errors = [error for fit in fits for error in fit.standard_errors.values()]
     return Fit(
-        model=Piecewise([fit.model for fit in fits], times),
+        model=Piecewise(tuple(fit.model for fit in fits), times),
         quotes=quotes,
         objective=fits[0].objective,
         vol_residuals=residuals("vol_residuals"),

@@ -136,4 +136,6 @@ def _fit_from(document: dict[str, Any], known: Mapping[str, type[Model]]) -> Fit
     fields["standard_errors"] = {
         k: math.nan if v is None else float(v) for k, v in fields["standard_errors"].items()
     }
-    return Fit(**fields | {name: tuple(fields[name]) for name in ("fixed", "at_boundary", "undetermined")})
+    for name in ("fixed", "at_boundary", "undetermined"):
+        fields[name] = tuple(fields[name])
+    return Fit(**fields)

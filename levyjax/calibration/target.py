@@ -79,7 +79,8 @@ def target_of(quotes: Quotes, weights: np.ndarray, places: np.ndarray, rows: int
     source = occupant[np.maximum.accumulate(filled)].reshape(rows, WIDTH)
     weight = np.zeros(rows * WIDTH)
     weight[places] = weights
-    market, first = quotes.market, source[:, :1]
+    market: Any = quotes.market
+    first = source[:, :1]
     return Target(
         *(
             quotes.maturity[first],

@@ -26,7 +26,7 @@ def columns_of(
     """Maturity, strike if there is one, price, error, volatility if there is one, and perhaps Greeks."""
     value, error = map(np.asarray, price_with_error(model, options, market, method))
     terms = options.entries()
-    columns = {name: terms[name] for name in ("maturity", "strike") if name in terms}
+    columns: dict[str, Any] = {name: terms[name] for name in ("maturity", "strike") if name in terms}
     columns |= {"price": value, "error": error}
     if isinstance(options, European):
         columns["vol"] = _smile(model, options, market, method)

@@ -2,7 +2,7 @@
 
 import functools
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 import typer
@@ -31,7 +31,8 @@ KINDS = (
 )
 _RATES = "Zero rate, as 0.03; a curve, as 6m=0.05,2y=0.04 or a CSV file; or a flat rate for each maturity."
 
-Text, Number = str | None, float | None
+Text: TypeAlias = str | None
+Number: TypeAlias = float | None
 
 
 def price(

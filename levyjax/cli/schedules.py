@@ -111,7 +111,8 @@ def _table(name: str, path: Path) -> tuple[list[str], list[tuple[str, list[str]]
     lines = content.decode("utf-16" if wide else "utf-8-sig", errors="replace").splitlines()
     last = next((line for line in reversed(lines) if any(c.isdigit() for c in line)), "")
     delimiter = next((mark for mark in ";\t|," if mark in last), " ")
-    header, rows = ["", ""], []
+    header = ["", ""]
+    rows: list[tuple[str, list[str]]] = []
     for number, line in enumerate(lines, start=1):
         cells = next(csv.reader([line[:1000].replace("\0", "")], delimiter=delimiter, skipinitialspace=True))
         cells = [cell.strip().replace("−", "-") for cell in cells if cell.strip()]

@@ -47,8 +47,9 @@ def _factors(process: SquareRoot, hurst: Any, horizon: Array) -> _Factors:
     rates = np.exp(np.arange(math.log(_SLOWEST), math.log(_FASTEST), _RATE_STEP))
     rates = rates / jnp.where(horizon > 0, horizon, 1.0)
     density = jnp.sinc(power) * rates**power
-    # All slower rates are gathered in a factor that does not decay.
+    # All slower rates are gathered in a factor that does not decay, and all faster ones in the last.
     weights = jnp.append(density[0] / exprel(power * _RATE_STEP), power * _RATE_STEP * density)
+    weights = weights.at[-1].divide(-jnp.expm1((power - 1) * _RATE_STEP))
     inflow = process.kappa * process.theta
     return _Factors(process.start, inflow, process.kappa, 0 * weights, weights, jnp.append(0.0, rates))
 

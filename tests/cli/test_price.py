@@ -75,7 +75,7 @@ def test_curves_and_cash_dividends(run):
     line = "price -m bs(0.2) -s 100 -k 100 -t 18m -r rates.csv -q 1y=0.02 --cash 2025-01-01=5 --escrowed"
     row = json.loads(run(f"{line} --date 2024-01-02 --json")[1])["options"][0]
     exact = lj.black_price(0.2, lj.European(100, 1.5), lj.Market(100 - 5 * np.exp(0.01), 0.03, 0.02))
-    assert (row["price"], row["vol"]) == pytest.approx((exact, 0.2), rel=1e-10)
+    assert (row["price"], row["vol"]) == pytest.approx((float(exact), 0.2), rel=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -38,11 +38,12 @@ def _dates(contract: Stepped) -> Array | None:
 
 def worth(contract: Any, market: Market, today: Array, times: Array, spots: Array, final: Array) -> Array:
     """Each path's value to one option. `spots` are at `times`, and all three prices lead with the asset."""
+    discount = market.discount(contract.maturity)
     if len(today) == 1:
         today, spots, final = today[0], spots[0], final[0]
     if isinstance(contract, PaysOnPath):
         paid = jax.vmap(lambda *path: contract.paid_on(Path(today, *path)), in_axes=-1)(spots, final)
-        return market.discount(contract.maturity) * paid
+        return discount * paid
     if contract.watched_today:
         times, spots = jnp.pad(times, (1, 0)), jnp.concatenate([today + 0 * spots[:1], spots])
     return _through_events(contract, market, times, spots, final)
