@@ -26,6 +26,8 @@ print("_greeks" in traced)
 table = {"strike": options.strike, "maturity": 1.0, "type": "call", "price": np.asarray(greeks.price)}
 pd.DataFrame(table).to_excel("chain.xlsx", index=False)
 quotes = lj.read_quotes("chain.xlsx", spot=100, rate=0.0, dividend=0.0)
+pd.DataFrame(table).to_parquet("chain.parquet")
+assert len(lj.read_quotes("chain.parquet", spot=100, rate=0.0, dividend=0.0)) == len(quotes)
 fit = lj.calibrate(lj.BlackScholes(0.3), quotes, optimizer=optax.lbfgs())
 assert abs(fit.parameters["sigma"] - 0.2) < 1e-5
 lj.plot_fit(fit).savefig("fit.png")
