@@ -6,6 +6,7 @@ from scipy.special import ndtr
 import levyjax as lj
 
 STRIKES, MARKET = np.linspace(70, 140, 15), lj.Market(100, 0.04, 0.01)
+ONE_SIZE = lj.AverageRecursion(nodes=192)
 
 
 def draws(count):
@@ -18,7 +19,7 @@ def draws(count):
 def test_asians_are_ordered_convex_and_keep_parity(model, t):
     def asian(call, geometric=False):
         contract = lj.Asian(STRIKES, t, call, dates=24, geometric=geometric, past=[97, 104])
-        return np.asarray(lj.price(model, contract, MARKET))
+        return np.asarray(lj.price(model, contract, MARKET, None if geometric else ONE_SIZE))
 
     calls, puts = asian(True), asian(False)
     assert np.all(calls > asian(True, True))
@@ -32,9 +33,11 @@ def test_asians_are_ordered_convex_and_keep_parity(model, t):
 def test_an_asian_that_is_settled_already():
     model, _ = next(draws(1))
     past = lj.Asian(STRIKES[:4] / 20, 1, [True, False] * 2, dates=24, past=[97, 104])
-    assert list(lj.price(model, past, MARKET)[1::2]) == [0, 0]
+    assert list(lj.price(model, past, MARKET, ONE_SIZE)[1::2]) == [0, 0]
     today = lj.Asian(STRIKES, 0, dates=24, past=[97, 104])
-    np.testing.assert_allclose(lj.price(model, today, MARKET), np.maximum(2601 / 26 - STRIKES, 0), atol=1e-12)
+    np.testing.assert_allclose(
+        lj.price(model, today, MARKET, ONE_SIZE), np.maximum(2601 / 26 - STRIKES, 0), atol=1e-12
+    )
 
 
 def test_daily_lookbacks_keep_spitzers_identity_and_tend_to_the_continuous_price():

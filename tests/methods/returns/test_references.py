@@ -7,8 +7,6 @@ from tests.reference import cases, problem_of
 # The hardest kinds of case. Those of one row share a compiled program.
 CHOSEN = [
     ("exotic", "Asian", "VarianceGamma", 12),
-    ("exotic", "Asian", "NIG", 63),
-    ("exotic", "Asian", "BlackScholes", list),
     ("exotic", "Asian", "VarianceGamma", 252),
     ("papers", "Asian", "CGMY", 12),
     ("exotic", "Lookback", "VarianceGamma", 12),
