@@ -4,7 +4,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadscope
 WORKFLOWS := tests/calibration tests/cli
 
-.PHONY: demo test workflows devices examples lint bench clean
+.PHONY: demo test workflows devices examples docs lint bench clean
 
 demo: .venv/installed
 	$(BIN)/levyjax demo
@@ -23,6 +23,10 @@ devices: .venv/installed-dev
 # Every example in the docstrings, the docs and the notebooks.
 examples: .venv/installed-dev
 	$(PYTEST) --doctest-modules levyjax tests/examples
+
+# The manual as a site, in site/. A broken link or reference fails it.
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

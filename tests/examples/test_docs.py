@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.examples import pairings
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -50,3 +52,7 @@ def test_commands_run(command, tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+\.\w+)[)#]", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_table_of_pairings_is_what_the_code_does():
+    assert pairings.table() in (ROOT / "docs/pairings.md").read_text(encoding="utf-8")

@@ -34,7 +34,7 @@ _MOST_EXTRA_RARITY = 8.0
 _CAPPING_DISTANCE = 3.0
 # Logarithms of the two multiples of the price between which a payoff's growth is measured.
 _FAR_PROBES = np.array([[6.0], [8.0]])
-# Below this share of a dividend, and of any strike or barrier, a value is as good as linear in the price.
+# A value is linear in prices that can reach no dividend, strike or barrier, and are under this share of each.
 _LINEAR_SHARE = 0.1
 _ORDERS = np.geomspace(0.05, 1e5, 48)
 
@@ -206,12 +206,13 @@ def _extent(law: LineLaw, claim: Claim, x: Array) -> tuple[Array, ...]:
         total = amounts.sum() * jnp.exp(jnp.maximum(law.carry(maturity), 0) + 2 * bend)
         least = jnp.maximum(jnp.min(amounts, where=amounts > 0, initial=jnp.inf), 0.1 * amounts.max())
         levels = jnp.stack([jnp.log(least), x.min(), lower, above.min(), below.min()])
-        linear = jnp.min(levels, where=levels > -FAR, initial=FAR) + np.log(_LINEAR_SHARE)
-        likelihood = jnp.clip(rarity_of(x.min() - jnp.log(total), -FAR), 0, rarity)
+        left = rarity - jnp.clip(rarity_of(x.min() - jnp.log(total), -FAR), 0, rarity)
+        out_of_reach = jnp.maximum(reach(maturity, left / 2)[1], -np.log(_LINEAR_SHARE))
+        linear = jnp.min(levels, where=levels > -FAR, initial=FAR) - out_of_reach
         spared = jnp.exp(low) > 1.5 * total
         linear_below = jnp.where(spared, low + jnp.log1p(-total * jnp.exp(-low)), linear)
         low = jnp.where(
-            spared, linear_below, jnp.minimum(low, linear - reach(maturity, rarity - likelihood)[0])
+            spared, linear_below, jnp.minimum(low, linear - reach(maturity, left)[0])
         )
 
     # Beyond a barrier only one step's reach matters, and two barriers can share that room.

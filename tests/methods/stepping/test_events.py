@@ -47,7 +47,7 @@ class Autocallable(lj.Stepped):
 
 def test_a_contract_of_the_users_own_has_prices_and_greeks():
     def price(spot):
-        return lj.price(MODEL, note, lj.Market(spot, 0.06, 0.02))
+        return float(lj.price(MODEL, note, lj.Market(spot, 0.06, 0.02)))
 
     note = Autocallable(1, UPPER, dates=4)
     value = expected(

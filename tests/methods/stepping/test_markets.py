@@ -64,7 +64,7 @@ def test_ex_dates_count_after_today_and_up_to_maturity():
 def test_a_date_on_an_ex_date_sees_the_price_after_the_drop():
     def price(ex_date):
         market = filled(lj.Market(100, 0.05, cash=lj.Dividends([ex_date], [8])))
-        return lj.price(blended(lj.BlackScholes(0.2)), lj.Barrier(90, 0.7, dates=6, lower=90), market)
+        return float(lj.price(blended(lj.BlackScholes(0.2)), lj.Barrier(90, 0.7, dates=6, lower=90), market))
 
     on_date = price(0.35)
     assert on_date == pytest.approx(price(0.35 - 1e-9), rel=1e-7)
@@ -89,7 +89,7 @@ def test_greeks_and_the_risk_to_each_knot_and_dividend_agree_with_differences(co
     method = lj.FourierStepping(points=1024)
 
     def price(**shifts):
-        return lj.price(*shifted(**shifts, contract=contract, escrowed=escrowed), method)
+        return float(lj.price(*shifted(**shifts, contract=contract, escrowed=escrowed), method))
 
     def slope(name, bump):
         return (price(**{name: bump}) - price(**{name: -bump})) / (2 * np.max(bump))
@@ -114,7 +114,7 @@ def test_an_overridden_forward_is_followed():
     option = lj.Bermudan(95, 1, dates=4)
     price = lj.price(Borrowed(0.2), option, lj.Market(100, 0.03))
     assert price == pytest.approx(
-        lj.price(lj.BlackScholes(0.2), option, lj.Market(100, 0.03, 0.06)), rel=1e-8
+        float(lj.price(lj.BlackScholes(0.2), option, lj.Market(100, 0.03, 0.06))), rel=1e-8
     )
     with pytest.raises(ValueError, match="own forward must be proportional to the spot"):
         lj.price(Borrowed(0.2), option, lj.Market(100, 0.03, cash=lj.Dividends([0.5], [1])))

@@ -45,7 +45,7 @@ def test_reference_price(case):
 )
 def test_a_call_that_is_never_exercised_is_the_european(variance):
     model, market = lj.Bates(*variance, -0.5, 0.5, -0.1, 0.1), lj.Market(100, 0.04)
-    european = lj.price(model, lj.European(105, 1), market)
+    european = float(lj.price(model, lj.European(105, 1), market))
     assert lj.price(model, lj.Bermudan(105, 1, dates=12), market) == pytest.approx(european, rel=2e-5)
 
 
