@@ -9,7 +9,9 @@ import numpy as np
 from jax import Array
 
 from levyjax.books import rules
+from levyjax.books.book import Book
 from levyjax.books.direct import INVALID, Program, run_directly
+from levyjax.books.groups import in_rows
 from levyjax.books.plans import Problem
 from levyjax.books.plans import choose_method as choose_method
 from levyjax.books.refinement import doubt_of, has_no_digits
@@ -58,20 +60,26 @@ def run_book(
     if is_direct():
         return run_directly(program, Problem(model, contract, market, method))
     method = choose_method(model, contract, method, market)
-    results, doubt = program(model, contract, market, _settled_if_possible(model, contract, market, method))
+    results, doubt = _run_traced(program, model, contract, market, method)
     # Outside `jit`, `grad` leaves numbers that it does not differentiate readable.
     if is_concrete(doubt) and (np.asarray(doubt) == INVALID).any():
         rules.check(model, contract, market, method)
     return results
 
 
-def _settled_if_possible(model: Model, contract: Contract, market: Markets, method: Method) -> Method:
-    """Under a transformation of the model alone, a method that never reads the model can still be settled."""
-    if not any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves((contract, market))):
-        rules.shape_of(model, contract, market)
-        with contextlib.suppress(jax.errors.JAXTypeError), standard_promotion():  # It read a tracer.
-            return method.settled(model, contract, market)
-    return method
+def _run_traced(program: Program, model: Model, contract: Contract, market: Markets, method: Method) -> Any:
+    """Where the model alone is traced, the host can still group options, and settle what never reads it."""
+    if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves((contract, market))):
+        return program(model, contract, market, method)
+    book = Book((contract, market), rules.shape_of(model, contract, market))
+    if 0 in book.shape:
+        return program(model, contract, market, method)
+    shared = method.shared(model, contract, market)
+    with contextlib.suppress(jax.errors.JAXTypeError), standard_promotion():  # It read a tracer.
+        method = method.settled(model, contract, market)
+    if shared is None or not book.shape:
+        return program(model, contract, market, method)
+    return in_rows(lambda *rows: program(model, *rows, method), book, shared)
 
 
 def run_checked(

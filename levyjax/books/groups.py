@@ -1,5 +1,6 @@
 """Books split, by their values, into the groups of options that can share one costly solve."""
 
+import math
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -13,41 +14,60 @@ from levyjax.programs.sizes import SHARING_A_SOLVE, padded_length
 _BATCH = 16
 
 
+class _Groups:
+    """Each option's `number` of its group and its `place` there, in flat order, and each group's size."""
+
+    def __init__(self, book: Book, shared: Collection[str]) -> None:
+        self.book, self.shared, fields = book, shared, book.fields()
+        self.flat = {key: np.broadcast_to(value, book.shape).ravel() for key, value in fields.items()}
+        self.separate = [np.asarray(value) for (_, name), value in fields.items() if name not in shared]
+        self.number = _group_numbers(self.separate, book.shape)
+        self.counts, self.order = np.bincount(self.number), np.argsort(self.number, kind="stable")
+        self.starts = np.cumsum(self.counts) - self.counts
+        self.has_vectors = len(self.separate) < len(fields)
+        self.place = np.zeros_like(self.order)
+        if self.has_vectors:  # Otherwise a group's options are all the same one.
+            self.place[self.order] = np.arange(len(self.order)) - self.starts[self.number[self.order]]
+
+    def arguments(self, groups: Any, width: int) -> tuple[Any, ...]:
+        """The arguments for one group, or for an array of groups with a row each."""
+        places = np.minimum(np.arange(width), self.counts[groups, None] - 1)
+        members = self.order[self.starts[groups, None] + places]
+        first = members[:, :1] if np.ndim(groups) else members[0]
+        fields = {key: value[members if key[1] in self.shared else first] for key, value in self.flat.items()}
+        return self.book.with_fields(fields)
+
+    def in_book_order(self, table: Any) -> Any:
+        """Results with a row for each group, in the book's shape."""
+        return table[self.number, self.place].reshape(self.book.shape + table.shape[2:])
+
+
 def in_groups(function: Callable[..., Any], book: Book, shared: Collection[str]) -> Any:
     """The function's results for the whole book, in NumPy, from one call for each group.
 
     A call has vectors in the `shared` fields and scalars in the rest. All calls have the same shapes,
     so that the number of groups never compiles anything.
     """
-    fields = book.fields()
-    group = _group_numbers([value for (_, name), value in fields.items() if name not in shared], book.shape)
-    counts, order = np.bincount(group), np.argsort(group, kind="stable")
-    starts = np.cumsum(counts) - counts
-    any_shared = any(name in shared for _, name in fields)
-    width = padded_length(int(counts.max()), SHARING_A_SOLVE) if any_shared else 1
-    flat = {key: np.broadcast_to(value, book.shape).ravel() for key, value in fields.items()}
-
-    def solve(groups: Any) -> Any:
-        members = order[starts[groups, None] + np.minimum(np.arange(width), counts[groups, None] - 1)]
-        first = members[:, :1] if np.ndim(groups) else members[0]
-        return function(
-            *book.with_fields({k: v[members if k[1] in shared else first] for k, v in flat.items()})
-        )
-
-    if len(counts) > 1 and _on_accelerator():
-        calls: Any = np.pad(np.arange(len(counts)), (0, -len(counts) % _BATCH), "edge").reshape(-1, _BATCH)
-        leading = 2
-    else:
-        calls, leading = range(len(counts)), int(any_shared)
-    place = np.empty_like(order)
-    place[order] = np.minimum(np.arange(len(order)) - starts[group[order]], width - 1)
+    groups = _Groups(book, shared)
+    width = padded_length(int(groups.place.max()) + 1, SHARING_A_SOLVE)
+    calls, leading = np.arange(len(groups.counts)), int(groups.has_vectors)
+    if len(calls) > 1 and _on_accelerator():
+        calls, leading = np.pad(calls, (0, -len(calls) % _BATCH), "edge").reshape(-1, _BATCH), 2
 
     def joined(*parts: Any) -> np.ndarray:
-        rest = parts[0].shape[leading:]
-        table = np.stack([np.asarray(part) for part in parts]).reshape(np.size(calls), width, *rest)
-        return table[group, place].reshape(book.shape + rest)
+        table = np.stack([np.asarray(part) for part in parts])
+        return groups.in_book_order(table.reshape(calls.size, width, *parts[0].shape[leading:]))
 
-    return jax.tree.map(joined, *map(solve, calls))
+    return jax.tree.map(joined, *(function(*groups.arguments(call, width)) for call in calls))
+
+
+def in_rows(function: Callable[..., Any], book: Book, shared: Collection[str]) -> Any:
+    """As `in_groups`, for a traced function: one call, with a row for each group if that saves solves."""
+    groups = _Groups(book, shared)
+    if len(groups.counts) == math.prod(np.broadcast_shapes(*map(np.shape, groups.separate))):
+        return function(*book.arguments)
+    rows = groups.arguments(np.arange(len(groups.counts)), int(groups.place.max()) + 1)
+    return jax.tree.map(groups.in_book_order, function(*rows))
 
 
 def _group_numbers(separate: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:

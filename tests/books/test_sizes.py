@@ -110,6 +110,17 @@ def test_a_flat_list_takes_a_solve_for_each_maturity_and_one_program(monkeypatch
     assert TRACED == [((72,), ())]
 
 
+@pytest.mark.parametrize(("shared", "traced"), [(("strike",), ((2, 3), (2, 1))), ((), ((3, 1), (3, 1)))])
+def test_a_flat_list_is_grouped_where_the_model_alone_is_traced(shared, traced):
+    TRACED.clear()
+    options = lj.European([90, 100, 110, 90], [1, 2, 1, 1])
+    price, slope = jax.jit(
+        lambda model: jax.jvp(lambda m: lj.price(m, options, MARKET, Costly(shared)), [model], [model])
+    )(MODEL)
+    np.testing.assert_allclose(price, formula(MODEL, options, MARKET), rtol=1e-15, strict=True)
+    assert slope.tolist() == [2500] * 4 and [traced] == TRACED
+
+
 def test_each_solve_is_settled_for_its_own_options():
     class Sized(Costly):
         size: float = 0.0
