@@ -40,7 +40,7 @@ def log_precision() -> float:
     return -math.log(epsilon())
 
 
-def extent(length: Array, rate: Array, growth: Array, terms: int) -> Array:
+def extent(length: Array, rate: Array | float, growth: Array | float, terms: int) -> Array:
     """The top of the line for this length of time: right of the poles at 0, `rate` and `growth`."""
     right = _DAMPING * log_precision() / length + jnp.maximum(jnp.maximum(rate, growth), 0)
     return lax.stop_gradient(lax.complex(right, math.pi * terms / length))

@@ -57,4 +57,5 @@ def _least_residual(operator: Callable[[Array], Array], target: Array) -> Array:
         return rounds + 1, solution + step * direction, residual - step * image, direction, image
 
     zero = 0 * target
-    return lax.while_loop(unfinished, improve, (0 * goal, zero, target, zero, zero))[1]
+    start: tuple[Array, ...] = 0 * goal, zero, target, zero, zero
+    return lax.while_loop(unfinished, improve, start)[1]

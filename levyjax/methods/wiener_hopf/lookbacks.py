@@ -51,7 +51,8 @@ def _in_one_period(run: Run, highest: Array, logs: Array) -> Array:
     powers = exp((1 - jnp.where(highest[:, None], nodes[0], nodes[1])) * logs[:, None])
     (one, mean_highest), mean_lowest = moments[0, :, -2:].T[..., None], moments[1, :, -1:]
     at_spot = jnp.where(highest, one, mean_lowest)
-    capped = jnp.where(logs == 0, at_spot, jnp.where(highest, *product(terms, powers.T)))
+    of_highest, of_lowest = product(terms, powers.T)
+    capped = jnp.where(logs == 0, at_spot, jnp.where(highest, of_highest, of_lowest))
     return jnp.where(highest, mean_highest, jnp.exp(logs) * one) - capped
 
 
@@ -67,7 +68,7 @@ def _in_several(run: Run, highest: Array, logs: Array) -> Array:
     def advance(state: tuple[Array, ...], period: Period, line: Line, factors: Factors) -> tuple[Array, ...]:
         alive, touched, share, cash = state
         sources = (run.path.weights * run.path.fade * alive)[:, None] * factors.at_nodes
-        residue, before = up * share * factors.at_poles[0, :, 1], touched[0].real
+        residue, before = share * factors.at_poles[0, :, 1] * up, touched[0].real
         sums = SIDES[:, None] * (sources * reciprocal(nodes)[:, None]).sum(-1) + residue
         # For the minimum, the pole at 0 is behind the contour, and the integral is minus the survivors.
         transforms = sums * factors.at_poles[::-1, :, 0] + ~up * (cash - before[1]) * reciprocal(line.points)
@@ -77,7 +78,6 @@ def _in_several(run: Run, highest: Array, logs: Array) -> Array:
         alive = survivors(run, np.arange(2), line, factors, sources, pole)
         return alive, touched, share * discount * jnp.exp(period.growth * period.length), cash * discount
 
-    touched = over_periods(run, advance, (alive, jnp.zeros((2, 2), complex), jnp.ones(()), jnp.exp(logs[0])))[
-        1
-    ]
+    start: tuple[Array, ...] = alive, jnp.zeros((2, 2), complex), jnp.ones(()), jnp.exp(logs[0])
+    touched = over_periods(run, advance, start)[1]
     return jnp.where(highest, touched[:, :1], touched[:, 1:])
