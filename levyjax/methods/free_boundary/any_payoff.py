@@ -27,6 +27,8 @@ _FAR = np.array([6.0, 8.0])
 _LEFT_OVER = 0.02
 # The overshoot beside a jump falls to a thousandth within this many cells.
 _LEDGE = 12
+# A drift counts across one cell if it is this share of the noise there.
+_TELLING_DRIFT = 0.05
 # A jump gains more from narrow cells than it loses by a short grid.
 _RARITY_AT_A_JUMP = 13.0
 
@@ -58,6 +60,11 @@ def value(model: LevyModel, contract: American, market: Market, points: int, ste
     low, high = lowest - below, highest + above
     finest = any_region.finest_width(generator, points)
     anchor, width = _aligned(corners, rounded_width(jnp.maximum((high - low) / points, finest)))
+
+    # Only a drift that counts across one cell can carry the holder to the overshoot beside a jump.
+    (finest_wave,) = lax.stop_gradient(generator(np.pi / width[None] + 0j))
+    drifts = jnp.abs(finest_wave.imag) > _TELLING_DRIFT * jnp.abs(finest_wave.real)
+    corners = corners._replace(tops=jnp.where(drifts, corners.tops, 0.0))
 
     # This starts from the spot itself, which may be right on a jump.
     def beside(offset: Array) -> Array:

@@ -34,26 +34,28 @@ def solve(
     """Today's tilted value at the nodes, and whether the option is held there.
 
     `final` is the transform of the value at maturity. Each row of `ledges` marks the nodes along the top
-    of a jump in the payoff, which are exercised together or not at all. One by one, they would let the
+    of a jump in the payoff, which are exercised together while that pays. One by one, they would let the
     holder collect the overshoot that a scheme of high order has there, however fine the grid.
     """
     change = generator.upwind(grid)
     greatest = lax.stop_gradient(jnp.abs(change).max())
 
-    def advance(state: tuple[Array, Array], step: Step) -> tuple[Array, Array]:
-        earlier, rates = state
+    def advance(state: tuple[Array, ...], step: Step) -> tuple[Array, ...]:
+        earlier, rates, ledges = state
         operator, floor = 1 - step.implicit * change, obstacle(step.end)
         known = step.blend(earlier) - operator * floor
         guess = step.implicit * (rates[0] + (step.number >= _ROUGH_STEPS) * (rates[0] - rates[1]))
-        pays = (step.number == 0) | (jnp.where(ledges, rates[0], 0.0).sum(1, keepdims=True) > 0)
         shifts = (1 + step.implicit * greatest) ** _POWERS
-        gap, gain = _complementary(operator, known, guess, ~(ledges & pays).any(0), shifts)
+        gap, gain = _complementary(operator, known, guess, ~ledges.any(0), shifts)
         earlier = jnp.concatenate([(floor + gap)[None], earlier[:-1]])
-        return earlier, jnp.stack([gain / step.implicit, rates[0]])
+        # The exercise region only shrinks, so a ledge that has ceased to pay is free for good.
+        # The first steps cannot tell, as they remember the mean that the jump's node had at maturity.
+        pays = (step.number < 2 * ORDER) | (jnp.where(ledges, gain, 0.0).sum(1, keepdims=True) > 0)
+        return earlier, jnp.stack([gain / step.implicit, rates[0]]), ledges & pays
 
     final = final + jnp.zeros_like(change)
-    start = jnp.stack([final] * ORDER), jnp.zeros_like(final.real, shape=(2, grid.points))
-    earlier, rates = steps.march(advance, start, change)
+    start = jnp.stack([final] * ORDER), jnp.zeros_like(final.real, shape=(2, grid.points)), ledges
+    earlier, rates, _ = steps.march(advance, start, change)
     return values_of(earlier[0]), rates[0] == 0
 
 
@@ -83,7 +85,9 @@ def finest_width(generator: Generator, points: int) -> Array:
     """
     generator = lax.stop_gradient(generator)
     # Once discounting outweighs the time left, each step starts from nearly its answer.
-    stiffness = jnp.abs(generator(_FREQUENCIES + 0j)) / (1 + jnp.abs(generator.rate) * generator.maturity)
+    stiffness = jnp.abs(generator(jnp.asarray(_FREQUENCIES + 0j))) / (
+        1 + jnp.abs(generator.rate) * generator.maturity
+    )
     return (
         np.pi * POINTS / points / jnp.where(stiffness < _MOST_STIFFNESS, _FREQUENCIES, _FREQUENCIES[0]).max()
     )

@@ -1,5 +1,6 @@
 """The European put on the grid, which is exact in time. Only the premium over it is stepped."""
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -42,7 +43,7 @@ class EuropeanPut(NamedTuple):
         near = jnp.abs(from_kink) < grid.points / 2 - _NODES
         positions = jnp.stack([grid.position(x), jnp.where(near, from_kink, 0.0) + grid.points / 2])
         firsts = cell_of(positions) + 1 - _NODES // 2
-        coarse, fine = jax.vmap(lambda *part: interpolate(*part, _NODES))(parts, positions, firsts)
+        coarse, fine = jax.vmap(functools.partial(interpolate, count=_NODES))(parts, positions, firsts)
         return (coarse + jnp.where(near, fine, 0.0)) / grid.weight(x)
 
 

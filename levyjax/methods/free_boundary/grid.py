@@ -27,8 +27,8 @@ class Generator(NamedTuple):
 
     model: LevyModel
     maturity: Array
-    rate: Array
-    dividend: Array
+    rate: Real
+    dividend: Real
     mirrored: Flag = False
 
     def __call__(self, u: Array) -> Array:

@@ -148,7 +148,7 @@ def _halvable(size: int) -> int:
     return 2 * BLOCK * math.ceil(size / (2 * BLOCK))
 
 
-def _steps_for(contract: American, market: Market) -> Steps:
+def _steps_for(contract: American, market: Any) -> Steps:
     """The error is a share of the premium, which grows with the interest that is at stake."""
     interest = jnp.maximum(jnp.abs(market.rate), jnp.abs(market.dividend)) * contract.maturity
     count = jnp.clip(_STEPS_AT_UNIT_INTEREST * jnp.cbrt(lax.stop_gradient(interest)), *_STEPS)

@@ -52,7 +52,7 @@ def solve(grid: Grid, generator: Multiplier, obstacle: Spectrum, steps: Steps) -
         change = Multiplier(*(step.implicit * g - carried * s for g, s in zip(generator, slope, strict=True)))
         operator, known = 1 - change.upwind(grid), step.blend(earlier)
         premium, boundary = _exercise(
-            grid, operator, known, obstacle(step.end), step.number == steps.count - 1
+            grid, operator, known, obstacle(step.end), step.number == steps.taken - 1
         )
         before = jnp.where(step.number == 0, boundary, state.mean_boundary)
         return _State(

@@ -43,22 +43,22 @@ class Step(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """A `count` of steps, which may be traced, and the `most` that it can be. Both are whole blocks.
+    """How many steps are `taken`, which may be traced, and the `most` that can be. Both are whole blocks.
 
     The steps are short at both ends. Near maturity the boundary moves as the square root of time, so
     the differences are taken in that root. Long steps near today would leave ripples beside the boundary.
     """
 
-    count: Array | int
+    taken: Array | int
     most: int
 
     def halved(self) -> "Steps":
         """Half as many, if both numbers are pairs of blocks."""
-        return Steps(self.count // 2, self.most // 2)
+        return Steps(self.taken // 2, self.most // 2)
 
     def least_error(self) -> Array | float:
         """A floor for the estimate, as a share of what is stepped. Two solves may agree by chance."""
-        return (2 / self.count) ** ORDER
+        return (2 / self.taken) ** ORDER
 
     def march(self, advance: Callable[[State, Step], State], start: State, change: Array) -> State:
         """The state today, from that at maturity, where the generator has the multiplier `change`.
@@ -71,24 +71,24 @@ class Steps(NamedTuple):
             return lax.scan(lambda state, step: (advance(state, step), None), state, block)[0]
 
         def if_needed(state: State, block: Step) -> tuple[State, None]:
-            if isinstance(self.count, int):
+            if isinstance(self.taken, int):
                 return take(state, block), None
-            return lax.cond(block.number[0] < self.count, take, lambda state, _: state, state, block), None
+            return lax.cond(block.number[0] < self.taken, take, lambda state, _: state, state, block), None
 
         return lax.scan(if_needed, varying_as(start, change), self._table(self._caution(change)))[0]
 
     def _caution(self, change: Array) -> Array:
         """The share of the second-order formula. Half makes the third stable under a drift with no noise."""
-        z = lax.stop_gradient(change) * (_TURN / self.count)
+        z = lax.stop_gradient(change) * (_TURN / self.taken)
         growth = jnp.where(jnp.abs(z.imag) < _STABLE_BEYOND, jnp.minimum(z.imag**4 / 4, _MOST_GROWTH), 0.0)
         return jnp.clip(
-            ((growth + z.real - z.real.max()).max() * self.count - _HARMLESS_GROWTH) / 2, 0.0, 0.5
+            ((growth + z.real - z.real.max()).max() * self.taken - _HARMLESS_GROWTH) / 2, 0.0, 0.5
         )
 
     def _table(self, caution: Array) -> Step:
-        number, turn = np.arange(self.most).reshape(-1, BLOCK), _TURN / self.count
-        # Those beyond the count repeat the last, so that they do no harm where `vmap` takes them anyway.
-        angles = turn * jnp.minimum(number + 1, self.count)
+        number, turn = np.arange(self.most).reshape(-1, BLOCK), _TURN / self.taken
+        # Those that are not taken repeat the last, so that they do no harm where `vmap` takes them anyway.
+        angles = turn * jnp.minimum(number + 1, self.taken)
         start, end = (jnp.sin(jnp.stack([angles - turn, angles])) / np.sin(_TURN)) ** 2
         bold, safe = (_FORMULAS[np.minimum(number, order - 1)] for order in (ORDER, ORDER - 1))
         formulas = bold + caution * (safe - bold)

@@ -7,7 +7,6 @@ import numpy as np
 from jax import Array, lax
 
 from levyjax.contracts.early_exercise import American
-from levyjax.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.free_boundary import any_region, one_boundary
 from levyjax.methods.free_boundary.european import european_put
@@ -29,7 +28,7 @@ def has_two_boundaries(call: Any, rate: Any, dividend: Any) -> Any:
 
 
 def value(
-    model: LevyModel, contract: American, market: Market, points: int, steps: Steps, between: bool
+    model: LevyModel, contract: American, market: Any, points: int, steps: Steps, between: bool
 ) -> Estimate:
     """The prices, and the least error to own to. `between` allows for two boundaries."""
     call, maturity = contract.call, contract.maturity

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.tree_util import Partial
+from scipy.interpolate import CubicSpline
 
 import levyjax as lj
 from tests.methods.free_boundary.closed_forms import one_touch
@@ -14,14 +15,15 @@ from tests.reference import cases
 SPOTS = np.array([75, 80, 90, 95, 99, 99.9, 100, 100.05, 105, 110, 110.5, 112, 115, 119.9, 120, 130])
 
 
-def family(low, high, cap, puts, spot, strike):
-    """1 from strike + low to strike + high, a call with a cap, and some puts."""
+def family(low, high, cap, puts, step, spot, strike):
+    """1 from strike + low to strike + high, a call with a cap, some puts, and 1 from strike + step up."""
     inside = (spot >= strike + low) & (spot <= strike + high)
-    return inside + jnp.clip(spot - strike, 0, cap) + puts * jnp.maximum(strike - spot, 0)
+    options = jnp.clip(spot - strike, 0, cap) + puts * jnp.maximum(strike - spot, 0)
+    return options + inside + (spot >= strike + step)
 
 
-def strip(model, maturity, rate, dividend=0.0, *, low=1.0, high=0.0, cap=0.0, puts=0.0):
-    contract = lj.American(100, maturity, payoff=Partial(family, low, high, cap, puts))
+def strip(model, maturity, rate, dividend=0.0, *, low=1.0, high=0.0, cap=0.0, puts=0.0, step=np.inf):
+    contract = lj.American(100, maturity, payoff=Partial(family, low, high, cap, puts, step))
     return jax.device_get(lj.price_with_error(blended(model), contract, lj.Market(SPOTS, rate, dividend)))
 
 
@@ -57,6 +59,20 @@ def test_a_digital_that_only_a_jump_can_reach_is_a_touch(model):
     np.testing.assert_array_equal(price[SPOTS <= 100], 1)
 
 
+def test_a_lower_step_is_passed_over_while_there_is_time_to_reach_the_higher():
+    width, sigma, rate = np.log(1.07) / 32, 0.2, 0.05
+    nodes = np.arange(-600, 40)
+    count = int(3 * sigma**2 / width**2)
+    spread, drift = sigma**2 / width**2 / count / 2, (rate - sigma**2 / 2) / width / count / 2
+    lattice = paid = 1.0 * (nodes >= 0) + (nodes >= 32)
+    for _ in range(count):
+        held = np.convolve(lattice, [spread + drift, 1 - 2 * spread, spread - drift], "same")
+        lattice = np.maximum(paid, np.exp(-rate / count) * held)
+    exact = CubicSpline(100 * np.exp(width * nodes[:632]), lattice[:632])(SPOTS[SPOTS < 107])
+    price, _ = strip(lj.BlackScholes(sigma), 1, rate, low=0.0, high=np.inf, step=7.0)
+    np.testing.assert_allclose(price[SPOTS < 107], exact, rtol=1e-4)
+
+
 def test_a_put_written_out_is_the_put():
     price, _ = strip(lj.NIG(15, -5, 0.5), 1, 0.1, puts=1.0)
     contract = lj.American(np.full(16, 100), 1, call=False)
@@ -67,7 +83,7 @@ def test_a_put_written_out_is_the_put():
 def test_derivatives_follow_a_jump_and_a_cap():
     def price(point, high):
         strike, sigma, cap = point
-        contract = lj.American(strike, 1, payoff=Partial(family, -np.inf, high, cap, 0.0))
+        contract = lj.American(strike, 1, payoff=Partial(family, -np.inf, high, cap, 0.0, np.inf))
         return lj.price(lj.BlackScholes(sigma), contract, lj.Market(110, 0.04), lj.FreeBoundary(4096, 96))
 
     def slopes(function, point):
