@@ -10,15 +10,6 @@ from tests.chains import DATE, DIVIDEND, RATE, SPOT, assert_is_the_chain, chain,
 MARKET = {"spot": SPOT, "rate": RATE, "dividend": DIVIDEND}
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(text, name="chain.csv", encoding="utf-8", **options):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        return lj.read_quotes(tmp_path / name, **options)
-
-    return read
-
-
 def side_by_side():
     table = chain()
     return table[table.type == "call"].merge(table[table.type == "put"], on=["date", "expiry", "strike"])

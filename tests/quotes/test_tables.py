@@ -14,15 +14,6 @@ WIDE = TABLE[TABLE.type == "call"].merge(TABLE[TABLE.type == "put"], on=["date",
 MIRRORED = ["bid_x", "ask_x", "strike", "bid_y", "ask_y"]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(text, name="chain.csv", encoding="utf-8", **options):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        return lj.read_quotes(tmp_path / name, **options)
-
-    return read
-
-
 def body(table):
     return table.to_csv(index=False, header=False)
 
