@@ -94,7 +94,9 @@ class Kou(LevyModel):
     p_up: Real = real()
     eta_up: Real = real()
     eta_down: Real = real()
-    contour_hints = simple(lambda kou: kou.sigma > 0.02 and has_light_tails(*kou.moment_bounds()))
+    contour_hints = simple(
+        lambda kou: kou.sigma > 0.02 and kou.intensity < 10 and has_light_tails(*kou.moment_bounds())
+    )
 
     def exponent(self, u: Array) -> Array:
         iu = 1j * u

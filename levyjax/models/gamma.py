@@ -13,6 +13,12 @@ from levyjax.numerics.elementary import log1p
 from levyjax.pytrees import Real, real
 
 
+def _is_balanced(model: "VarianceGamma") -> bool:
+    """Whether the moments of orders −1 and 2 are finite, and the clock's drift does not dwarf the noise."""
+    sigma, nu, theta = model.sigma, model.nu, model.theta
+    return nu * max(sigma**2 / 2 - theta, 2 * (sigma**2 + theta)) < 1 and abs(theta) * nu**0.5 < 4 * sigma
+
+
 class VarianceGamma(LevyModel, HasCuts):
     """Brownian motion with drift `theta` on a gamma clock of variance `nu` (Madan, Carr and Chang, 1998).
 
@@ -22,10 +28,7 @@ class VarianceGamma(LevyModel, HasCuts):
     sigma: Real = real()
     nu: Real = real()
     theta: Real = real()
-    # The moments of orders −1 and 2 are finite.
-    contour_hints = simple(
-        lambda vg: vg.nu * max(vg.sigma**2 / 2 - vg.theta, 2 * (vg.sigma**2 + vg.theta)) < 1
-    )
+    contour_hints = simple(_is_balanced)
 
     def exponent(self, u: Array) -> Array:
         # The quadratic is negative only on the imaginary axis, so one principal logarithm will do.

@@ -77,7 +77,7 @@ class ContourHints:
         cones = [self._tested_cone(), *(part.cone() for part in parts)]
         if self.contour_hints.clocked:
             cones += [_CLOCKED_CONE / part.difficulty() for part in parts]
-        known = min((cone for cone in cones if isinstance(cone, float)), default=math.pi / 2)
+        known: Real = min((cone for cone in cones if isinstance(cone, float)), default=math.pi / 2)
         return functools.reduce(jnp.minimum, (cone for cone in cones if not isinstance(cone, float)), known)
 
     def difficulty(self) -> int:

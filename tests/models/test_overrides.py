@@ -11,6 +11,7 @@ from levyjax.models import capabilities
 from levyjax.models.capabilities import offers
 from levyjax.models.cuts import HasCuts
 from levyjax.models.normal_jumps import HasNormalJumps
+from tests import independent
 
 OPTION, MARKET = lj.European(100, 1), lj.Market(100, 0.03)
 POINTS = np.array([0.3 + 0j, 4 - 1.5j, 25 + 8j])
@@ -34,9 +35,12 @@ def noisier(base, member):
 
 
 def test_an_overridden_exponent_is_priced():
-    summed = lj.CGMY(0.5, 5, 10, 0.5) + lj.BlackScholes(0.3)
+    jumps = independent.cgmy(0.5, 5, 10, 0.5)
+    exact = independent.exact_calls(
+        lambda s, t: jumps(s, t) + 0.045 * t * s * s, 100 * math.exp(0.03), [100], 1
+    )
     price = lj.price(NoisierCGMY(0.5, 5, 10, 0.5), OPTION, MARKET)
-    assert price == pytest.approx(lj.price(summed, OPTION, MARKET, lj.CarrMadan()).item(), rel=1e-10)
+    assert price == pytest.approx(math.exp(-0.03) * exact[0], rel=1e-10)
     assert price == pytest.approx(16.03, abs=0.005)
     with pytest.raises(TypeError, match="AlongCut cannot price"):
         lj.price(NoisierCGMY(0.5, 5, 10, 0.5), OPTION, MARKET, lj.AlongCut())
@@ -86,7 +90,9 @@ class Carried(lj.NIG):
 
 @pytest.mark.parametrize("method", [lj.Sinh(), lj.CarrMadan(), lj.AlongCut()], ids=["Sinh", "FFT", "cut"])
 def test_an_overridden_forward_is_honoured(method):
-    exact = lj.price(lj.NIG(10, -4, 0.4), OPTION, lj.Market(100, 0.03, -0.05))
+    exact = math.exp(-0.03) * independent.exact_calls(
+        independent.nig(10, -4, 0.4), 100 * math.exp(0.08), [100], 1
+    )
     assert lj.price(Carried(10, -4, 0.4), OPTION, MARKET, method) == pytest.approx(exact.item(), rel=1e-8)
 
 

@@ -43,7 +43,8 @@ def tabulated_sums(exponent: Exponent) -> Sums:
     log_size = look_up(constant[..., -1].real, row)
     for slope, number in zip(slopes, numbers, strict=True):
         log_size += look_up(slope[..., -1].real, row) * number
-    return Sums(*_totals(exponent), last=exp2(log_size * LOG2_E))
+    plain, alternating, absolute = _totals(exponent)
+    return Sums(plain, alternating, absolute, last=exp2(log_size * LOG2_E))
 
 
 def _terms(exponent: Exponent) -> Terms:
