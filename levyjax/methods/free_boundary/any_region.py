@@ -40,7 +40,7 @@ def solve(
     change = generator.upwind(grid)
     greatest = lax.stop_gradient(jnp.abs(change).max())
 
-    def advance(state: tuple[Array, ...], step: Step) -> tuple[Array, ...]:
+    def advance(state: tuple[Array, Array, Array], step: Step) -> tuple[Array, Array, Array]:
         earlier, rates, ledges = state
         operator, floor = 1 - step.implicit * change, obstacle(step.end)
         known = step.blend(earlier) - operator * floor
