@@ -28,8 +28,8 @@ _BAND = 0.75
 _UNIT = 0.5
 # A return that is nearly an atom at zero is smoothed over the inverse of this, once for each date.
 _HIGHEST = 1e9
-# Units of rounding that each date may add to the mean of the extreme. Against finer solves it was up to 1000.
-_DRIFT_PER_DATE = 2e3
+# What each date may add to the mean of the extreme, beyond rounding. Against finer solves it was up to 2e-13.
+_DRIFT_PER_DATE = 4.4e-13
 
 
 @final
@@ -58,34 +58,33 @@ class ExtremeRecursion(ReturnsMethod):
         return isinstance(contract, OnExtreme) and not contract.continuous and offers(model, AdditiveModel)
 
     def solve(self, model: AdditiveModel, contract: OnExtreme, market: Market) -> Estimate:
-        periods, upward = Periods.of(contract, market), contract.on_maximum
+        (periods, repeats), upward = Periods.distinct(model, contract, market), contract.on_maximum
         survey = Survey.of(lambda s: cumulant_at(model.envelope(), s)(periods), _HIGHEST)
         drifts, lasts = survey.centre(), periods.end > periods.start
         # A period's own taper ends by the frequency nodes/(2·drift), so the line need go no further.
         reaches = jnp.minimum(survey.reach(), self.nodes / (16 * abs(drifts)))
         reach = jnp.where(lasts, reaches, 0).max(initial=2)
         line = Line.reaching(reach, self.nodes, _UNIT)
-        tail, mean = _law_of_extreme(model, periods, drifts, line, upward)
+        tail, mean = _law_of_extreme(model, periods, repeats, drifts, line, upward)
 
         # With R = exp(W) and k the level over the spot, E min(R, k) gives both E max(R, k) and itself.
         level, spot = contract.level(market.spot), market.spot
+        count = repeats * len(lasts)
         x, steepness = jnp.log(level / spot), sharpness(line.middle(_BAND))
         # Drift alone can carry a spike this far. There many tapers in a row act as one narrower one.
-        carried = abs(x) < 2 * jnp.maximum(jnp.where(upward, drifts, -drifts), 0).sum()
-        narrower = NARROWER * jnp.maximum(
-            1 - carried * jnp.sqrt(0.8 * math.log(len(lasts)) / steepness), 0.25
-        )
+        carried = abs(x) < 2 * repeats * jnp.maximum(jnp.where(upward, drifts, -drifts), 0).sum()
+        narrower = NARROWER * jnp.maximum(1 - carried * jnp.sqrt(0.8 * math.log(count) / steepness), 0.25)
         value, error = line.invert(tail * reciprocal(1 - line.points), x, _BAND, narrower)
         lesser = within(level * value, 0, jnp.minimum(level, spot * mean))
         extreme = jnp.where(lasts.any(), jnp.where(upward, level + spot * mean - lesser, lesser), level)
         blur = jnp.where(reach < survey.frequencies[-1], 0, 1 / reach)
-        leak = len(lasts) * (jnp.exp(-steepness) + blur + _DRIFT_PER_DATE * epsilon())
+        leak = count * (jnp.exp(-steepness) + blur + _DRIFT_PER_DATE + 16 * epsilon())
         error = jnp.where(lasts.any(), level * error + leak * spot * mean, 0)
         return Estimate(contract.paid_at(extreme, market.forward(contract.maturity)), error)
 
 
 def _law_of_extreme(
-    model: AdditiveModel, periods: Periods, drifts: Array, line: Line, upward: Array
+    model: AdditiveModel, periods: Periods, repeats: int, drifts: Array, line: Line, upward: Array
 ) -> tuple[Array, Array]:
     """E exp(sW)/s on the line, which is the transform of W's tail, and E exp(W)."""
     s, middle = line.points, line.middle(_BAND)
@@ -94,21 +93,23 @@ def _law_of_extreme(
     certain, to_lesser = stored((reciprocal(s), line.weights * reciprocal(1 - s)))
 
     @jax.checkpoint
-    def step(state: tuple[Array, Array, Array, Array], date: tuple[Periods, Array]) -> tuple[Any, None]:
-        (clipped, clipped_mean, _, _), (period, drift) = state, date
+    def through(state: tuple[Array, ...], date: tuple[Periods, Array]) -> tuple[Any, None]:
+        period, drift = date
         kept = stored(taper(line.stretch * jnp.sqrt(drift**2 + (2 * middle / line.top) ** 2), middle))
-        tail, mean = stored(clipped * kept * exp(cumulant(period))), clipped_mean * jnp.exp(period.carry)
-        lesser = (tail * to_lesser).real.sum()
-        following = (
-            upward * certain + restrict(tail),
-            jnp.where(upward, 1 + mean - lesser, lesser),
-            tail,
-            mean,
-        )
+        transform, growth = stored((kept * exp(cumulant(period)), jnp.exp(period.carry)))
+
+        def step(state: tuple[Array, ...], _: None) -> tuple[Any, None]:
+            tail, mean = state[0] * transform, state[1] * growth
+            lesser = (tail * to_lesser).real.sum()
+            clipped_mean = jnp.where(upward, 1 + mean - lesser, lesser)
+            return (upward * certain + restrict(tail), clipped_mean, tail, mean), None
+
+        following, _ = lax.scan(step, state, length=repeats)
         # A date of today adds nothing: today's price counts anyway.
         lasts = period.end > period.start
         return jax.tree.map(lambda new, old: jnp.where(lasts, new, old), following, state), None
 
+    # The transform of the tail and the mean of the exponential: for W cut off at zero, and then for W.
     start = varying_as((certain, jnp.ones(())) * 2, model, periods, drifts, upward)
-    (_, _, tail, mean), _ = lax.scan(step, start, (periods, drifts), reverse=True)
+    (_, _, tail, mean), _ = lax.scan(through, start, (periods, drifts), reverse=True)
     return tail, mean

@@ -30,8 +30,8 @@ _WITH_DATES = 5e5, 300.0
 _WITHOUT_DATES = 1e7, 1e5
 # With this unit the double pole at 0 is as far as it can be from the nodes.
 _UNIT = 0.5
-# Units of rounding that the average over each return may lose.
-_ROUNDING = 1e3
+# What the average over each return may lose, beyond rounding.
+_LOSS_PER_DATE = 2.2e-13
 
 
 @final
@@ -79,7 +79,7 @@ class SquaredReturns(ReturnsMethod):
         value, error = line.invert(exp(cumulant(s) - centre * s) * reciprocal(s * s), -strike / unit - centre)
         put = jnp.where(strike > 0, within(unit * value, jnp.maximum(strike - mean, 0), strike), 0)
         count = 1 if contract.continuous else len(contract.times())
-        leak = jnp.exp(-sharpness(line.middle(INVERSION_BAND))) + _ROUNDING * count * epsilon()
+        leak = jnp.exp(-sharpness(line.middle(INVERSION_BAND))) + count * (_LOSS_PER_DATE + 16 * epsilon())
         error = jnp.where(strike > 0, unit * (error + leak), 0) + contract.call * mean_error
         price = jnp.where(contract.call, put + mean - strike, put)
         return Estimate(price / contract.maturity, error / contract.maturity)
