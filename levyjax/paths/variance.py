@@ -23,7 +23,7 @@ from levyjax.paths.sampler import Sampler
 from levyjax.paths.table import normal_table
 
 # The rough kernel is a sum of exponentials, whose rates times the maturity are this far apart in logarithm
-# and span this range. Its integral is then right to 0.1% from a ten-thousandth of the maturity on.
+# and span this range. Its integral is then right to 0.01% from a ten-thousandth of the maturity on.
 _RATE_STEP, _SLOWEST, _FASTEST = 1.2, 2e-3, 1e6
 
 

@@ -221,4 +221,4 @@ def test_wide_wings_that_cost_the_money_are_reported():
 @pytest.mark.filterwarnings("ignore")
 def test_a_ridge_on_a_real_chain_is_flagged():
     quotes = lj.read_quotes(REAL / "unread/2019-04-06-StockAndOptionQuoteForAIG.csv", date="2019-04-05")
-    assert "kappa" in lj.calibrate(lj.Bates, quotes).undetermined
+    assert {"kappa", "xi"} <= set(lj.calibrate(lj.Bates, quotes).undetermined)

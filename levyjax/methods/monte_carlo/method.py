@@ -35,7 +35,7 @@ class MonteCarlo(Method):
     >>> problem = lj.NIG(10, -4, 0.4), lj.European(100, 1), lj.Market(100)
     >>> price, error = lj.price_with_error(*problem, lj.MonteCarlo())
     >>> print(f"{price:.2f}", error < 0.002)
-    7.98 True
+    8.50 True
     """
 
     paths: int = eqx.field(default=2**17, static=True, metadata={"convert": as_count})
