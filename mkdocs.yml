@@ -12,7 +12,7 @@ theme:
   name: material
   font: false
   features: [navigation.sections, content.code.copy]
-markdown_extensions: [pymdownx.highlight, pymdownx.superfences]
+markdown_extensions: [pycon, pymdownx.highlight, pymdownx.superfences]
 plugins:
   - search
   - mkdocstrings:
@@ -20,6 +20,8 @@ plugins:
         python:
           options:
             docstring_style: google
+            # A class lists its fields under "Args", and their types are in its signature.
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             show_root_heading: true
             show_root_full_path: false
             show_bases: false

@@ -31,12 +31,22 @@ def main():
 
     case = one_year("American")
     terms, engine = case["terms"], ql.FdHestonVanillaEngine(quantlib.heston(case), *GRID)
-    rows = [row("American", case, functools.partial(quantlib.american, terms["strike"], terms["call"], engine))]
+    rows = [
+        row("American", case, functools.partial(quantlib.american, terms["strike"], terms["call"], engine))
+    ]
     case = one_year("Barrier")
     terms, engine = case["terms"], ql.FdHestonBarrierEngine(quantlib.heston(case), *GRID)
     peer = functools.partial(quantlib.down_and_out, terms["strike"], terms["call"], terms["lower"], engine)
     rows.append(row("Continuous barrier", case, peer))
-    header = ["", "40 options, s", "Error", "QuantLib for one, s", "Its error", "First call, s", "Peak MB so far"]
+    header = [
+        "",
+        "40 options, s",
+        "Error",
+        "QuantLib for one, s",
+        "Its error",
+        "First call, s",
+        "Peak MB so far",
+    ]
     table("Heston, one year", header, rows)
 
 

@@ -21,14 +21,22 @@ SECTIONS = {
 
 def reference():
     """An entry for each public name, which mkdocstrings fills from its docstring."""
-    exports = [node for node in ast.parse((ROOT / "levyjax/__init__.pyi").read_text()).body if isinstance(node, ast.ImportFrom)]
+    exports = [
+        node
+        for node in ast.parse((ROOT / "levyjax/__init__.pyi").read_text()).body
+        if isinstance(node, ast.ImportFrom)
+    ]
     heading_of = {part: heading for heading, parts in SECTIONS.items() for part in parts}
     entries = {heading: [] for heading in SECTIONS}
     for node in exports:
-        entries[heading_of[node.module.split(".")[0]]] += [f"::: levyjax.{node.module}.{a.name}" for a in node.names]
+        entries[heading_of[node.module.split(".")[0]]] += [
+            f"::: levyjax.{node.module}.{a.name}" for a in node.names
+        ]
     options = "\n    options: {heading_level: 3}\n\n"
     sections = (f"## {heading}\n\n{options.join(names)}{options}" for heading, names in entries.items())
-    return "# API reference\n\nEach name is in `levyjax`, which the examples import as `lj`.\n\n" + "".join(sections)
+    return "# API reference\n\nEach name is in `levyjax`, which the examples import as `lj`.\n\n" + "".join(
+        sections
+    )
 
 
 def on_files(files, config):

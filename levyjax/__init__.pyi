@@ -47,7 +47,6 @@ from .methods.carr_madan.method import CarrMadan as CarrMadan
 from .methods.clipped_returns.method import ClippedReturns as ClippedReturns
 from .methods.extreme_recursion import ExtremeRecursion as ExtremeRecursion
 from .methods.free_boundary.method import FreeBoundary as FreeBoundary
-from .methods.free_boundary.method import FreeBoundary as FreeBoundary
 from .methods.hurd_zhou.method import HurdZhou as HurdZhou
 from .methods.monte_carlo.method import MonteCarlo as MonteCarlo
 from .methods.return_moments import ReturnMoments as ReturnMoments

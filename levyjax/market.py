@@ -64,8 +64,8 @@ class Market(Record):
     """
 
     spot: Real = real()
-    rate: Real | Curve = eqx.field(default=0.0, metadata={"convert": as_rate})
-    dividend: Real | Curve = eqx.field(default=0.0, metadata={"convert": as_rate})
+    rate: Real = eqx.field(default=0.0, metadata={"convert": as_rate})
+    dividend: Real = eqx.field(default=0.0, metadata={"convert": as_rate})
     cash: Dividends | None = eqx.field(default=None, metadata={"convert": _as_cash})
 
     @property

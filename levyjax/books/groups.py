@@ -50,7 +50,8 @@ def in_groups(function: Callable[..., Any], book: Book, shared: Collection[str])
     """
     groups = _Groups(book, shared)
     width = padded_length(int(groups.place.max()) + 1, SHARING_A_SOLVE)
-    calls, leading = np.arange(len(groups.counts)), int(groups.has_vectors)
+    calls: np.ndarray = np.arange(len(groups.counts))
+    leading = int(groups.has_vectors)
     if len(calls) > 1 and _on_accelerator():
         calls, leading = np.pad(calls, (0, -len(calls) % _BATCH), "edge").reshape(-1, _BATCH), 2
 

@@ -45,7 +45,7 @@ def padded(book: Book) -> tuple[Any, ...]:
     changed: Fields = {}
     layout = tuple((key, value.shape, value.dtype == bool) for key, value in fields.items())
     for key, axis, length in _paddings(layout, book.shape):
-        changed[key] = _extended(changed.get(key, fields[key]), axis, length)
+        changed[key] = _extended((fields | changed)[key], axis, length)
     return book.with_fields(changed)
 
 

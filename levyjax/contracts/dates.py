@@ -47,7 +47,10 @@ else:
 class Dated(Contract):
     """A contract with `dates`: a count of equal steps that end at maturity, a list of times, or None."""
 
-    dates: eqx.AbstractVar[Any]
+    if TYPE_CHECKING:  # To a checker this is a field, which must not come before those of subclasses.
+        dates: Any = schedule(default=None, kw_only=True)
+    else:
+        dates: eqx.AbstractVar[Any]
     # Whether leaving `dates` out is an error, for a contract that has no continuous form.
     needs_dates: ClassVar[bool] = False
 

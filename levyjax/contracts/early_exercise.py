@@ -27,7 +27,7 @@ class American(_Exercisable):
     4.8163
     """
 
-    dates: ClassVar[None] = None
+    dates = None
     watched_today: ClassVar[bool] = True
 
     def kind(self) -> str:

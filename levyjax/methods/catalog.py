@@ -121,7 +121,9 @@ def _is_complete(kind: type[Contract]) -> bool:
 
 def _specimens_of(kind: Any) -> Iterator[Contract]:
     fields = {field.name: field.default for field in dataclasses.fields(kind)}
-    for dates in (Count(1), None) if fields.get("dates", ()) is None and not kind.needs_dates else (Count(1),):
+    for dates in (
+        (Count(1), None) if fields.get("dates", ()) is None and not kind.needs_dates else (Count(1),)
+    ):
         specimen = object.__new__(kind)
         for name, default in fields.items():
             value = np.float64(1) if default is dataclasses.MISSING else default

@@ -44,7 +44,7 @@ def _inverse(matrices: Array) -> Array:
         rest = jnp.where(own, 0, table) - column[..., None] * row[..., None, :]
         return jnp.where(own[:, None], row[..., None, :], rest), None
 
-    return jax.lax.scan(eliminate, matrices, index)[0]
+    return jax.lax.scan(eliminate, matrices, jnp.asarray(index))[0]
 
 
 @_inverse.defjvp

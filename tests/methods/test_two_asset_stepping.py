@@ -85,7 +85,9 @@ def test_curves_on_two_assets_match_one_asset():
     rate = lj.Curve([0.5, 1], [0.01, 0.06])
     markets = lj.Market(100, rate, first), lj.Market(96, rate, second)
     ratio = lj.BlackScholes(0.07**0.5), lj.Bermudan(96, 1, dates=4), lj.Market(100, second, first)
-    assert lj.price(MODEL, lj.Bermudan(0, 1, dates=4), markets) == pytest.approx(float(lj.price(*ratio)), rel=2e-4)
+    assert lj.price(MODEL, lj.Bermudan(0, 1, dates=4), markets) == pytest.approx(
+        float(lj.price(*ratio)), rel=2e-4
+    )
 
 
 def test_one_date_under_jumps_is_the_european():

@@ -80,7 +80,7 @@ class ReturnsMethod(Method):
         )
 
     def refined(self, model: Any, contract: Any, market: Any) -> Self | None:
-        return type(self)(2 * self.nodes) if 2 * self.nodes <= self.node_range[1] else None  # type: ignore[call-arg]
+        return type(self)(2 * self.nodes) if 2 * self.nodes <= self.node_range[1] else None
 
 
 def within(value: Array, lower: Any, upper: Any) -> Array:

@@ -77,8 +77,8 @@ def _at_times(timeline: Timeline, notes: Array, level: int, times: Array) -> Arr
         jax.tree.map(lambda column: column[:, None], timeline.runs),
         np.arange(timeline.longest + 1),
     )
-    noted = (runs.level == level) & jnp.where(places == 0, runs.opens, places <= runs.count)
-    dates = (runs.end - places * (runs.end - runs.start) / jnp.maximum(runs.count, 1)).ravel()
+    noted = (runs.level == level) & jnp.where(places == 0, runs.opens, places <= runs.steps)
+    dates = (runs.end - places * (runs.end - runs.start) / jnp.maximum(runs.steps, 1)).ravel()
     notes, slack = notes.reshape(-1, *notes.shape[2:]), 100 * epsilon() * dates.max()
 
     def at(time: Array) -> Array:

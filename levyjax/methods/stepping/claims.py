@@ -91,7 +91,7 @@ def claim_of(contract: Any) -> Claim:
 
 class _Uneventful(Stepped):
     maturity: Real
-    dates: ClassVar[Count] = Count(1)
+    dates = Count(1)
     steady: ClassVar[bool] = True
 
     def payout(self) -> float:

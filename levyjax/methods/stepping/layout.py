@@ -146,13 +146,13 @@ def life(claim: Claim) -> Array:
 
 def lay_out(law: LineLaw, claim: Claim, x: Array) -> Layout:
     """The layout for log spots `x`. Barriers that are in reach lie on edges of cells, or else the strike."""
-    low, high, *others = _extent(*jax.lax.stop_gradient((law, claim, x)))
+    low, high, escape, tilt, linear_below = _extent(*jax.lax.stop_gradient((law, claim, x)))
     lower, upper = barriers(claim)
     above, below = _support(claim)
     strike = jnp.where(above > -FAR, above, below) if not claim.strip() else jnp.asarray(FAR)
     anchor = jnp.select([lower > low, upper < high, jnp.abs(strike) < FAR], [lower, upper, strike], 0.0)
     between = jnp.where((lower > low) & (upper < high), upper - lower, 0.0)
-    return Layout(low, jnp.maximum(high, low + _LEAST_REACH), *others, anchor=anchor, corridor=between)
+    return Layout(low, jnp.maximum(high, low + _LEAST_REACH), escape, tilt, linear_below, anchor, between)
 
 
 def unseen_error(claim: Claim, layout: Layout, x: Array) -> Array:
@@ -188,7 +188,7 @@ def _extent(law: LineLaw, claim: Claim, x: Array) -> tuple[Array, ...]:
         below = jnp.min(down / orders[0])
         return jnp.stack([below, jnp.min((up + lopsided * below) / orders[1])]) + 2 * bend + _LEAST_REACH
 
-    def rarity_of(down: Array, up: Array) -> Array:
+    def rarity_of(down: Array, up: Real) -> Array:
         return jnp.max(orders * jnp.stack([down, up])[:, None] - law.memory(maturity) * growth)
 
     above, below = _support(claim)
@@ -211,9 +211,7 @@ def _extent(law: LineLaw, claim: Claim, x: Array) -> tuple[Array, ...]:
         linear = jnp.min(levels, where=levels > -FAR, initial=FAR) - out_of_reach
         spared = jnp.exp(low) > 1.5 * total
         linear_below = jnp.where(spared, low + jnp.log1p(-total * jnp.exp(-low)), linear)
-        low = jnp.where(
-            spared, linear_below, jnp.minimum(low, linear - reach(maturity, left)[0])
-        )
+        low = jnp.where(spared, linear_below, jnp.minimum(low, linear - reach(maturity, left)[0]))
 
     # Beyond a barrier only one step's reach matters, and two barriers can share that room.
     schedule = claim.schedule

@@ -45,32 +45,32 @@ def roll_back(
     same_events = events(contract.maturity, jnp.zeros(())) if steady else None
 
     def one_run(state: Array, run: Runs) -> tuple[Array, Any]:
-        length = (run.end - run.start) / jnp.maximum(run.count, 1)
-        multiplier = _or_zeros(run.count > 0, lambda: stepper.multiplier(run.start, length))
+        length = (run.end - run.start) / jnp.maximum(run.steps, 1)
+        multiplier = _or_zeros(run.steps > 0, lambda: stepper.multiplier(run.start, length))
         if Feature.DROPS in market.features:
             state = where_due(run.drops, lambda state: stepper.drop(state, run.amount), state)
 
         def one_place(state: Array, place: Array) -> tuple[Array, Any]:
-            time = jnp.where(place == 0, run.end, run.start + (run.count - place) * length)
+            time = jnp.where(place == 0, run.end, run.start + (run.steps - place) * length)
             # Before a run's first step, its ex-date is still to come.
             escrow = market.escrow(
                 contract.maturity, jnp.where((place == 0) & run.drops, time, just_after(time))
             )
-            eventful = jnp.where(place == 0, run.opens, (place < run.count) | run.closes)
+            eventful = jnp.where(place == 0, run.opens, (place < run.steps) | run.closes)
             state = where_due(place > 0, lambda state: stepper.step(multiplier, state, time, length), state)
             return jnp.where(eventful, (same_events or events(time, escrow))(state), state), observe(
                 state, escrow
             )
 
         places = np.arange(timeline.longest + 1)
-        return _sparse_scan(one_place, state, places, jnp.where(places == 0, run.opens, places <= run.count))
+        return _sparse_scan(one_place, state, places, jnp.where(places == 0, run.opens, places <= run.steps))
 
     def in_level(states: Array, run: Runs) -> tuple[Array, Any]:
         state, notes = one_run(states[run.level], run)
         return states.at[run.level].set(state), notes
 
     return _sparse_scan(
-        in_level, jnp.stack([first_state] * timeline.levels), runs, (runs.count > 0) | runs.drops | runs.opens
+        in_level, jnp.stack([first_state] * timeline.levels), runs, (runs.steps > 0) | runs.drops | runs.opens
     )
 
 

@@ -6,7 +6,6 @@ those that are not needed have no steps, and the loop skips them.
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -22,13 +21,13 @@ from levyjax.precision import epsilon
 class Runs(NamedTuple):
     """Arrays with an entry for each run, the latest first. Going back from `end`, a run does this in order:
 
-    drops the price by `amount` if `drops`; has the contract's events if `opens`; takes `count` steps to
+    drops the price by `amount` if `drops`; has the contract's events if `opens`; takes `steps` steps to
     `start`, with events after each, but after the last only if `closes`.
     """
 
     start: Array
     end: Array
-    count: Array
+    steps: Array
     drops: Array
     amount: Array
     opens: Array
@@ -49,8 +48,8 @@ class Timeline(NamedTuple):
 class Grading(NamedTuple):
     """How dates that stand for continuous watching are spread: a share of them by each part of the life."""
 
-    parts: Sequence[float]
-    shares: Sequence[float]
+    parts: np.ndarray
+    shares: np.ndarray
 
     def dates(self, count: int) -> np.ndarray:
         """Today and `count` dates, as fractions of the maturity."""
@@ -118,7 +117,7 @@ def ever_finer(
     longest: int,
     grading: Grading,
     levels: int,
-    steps: Array | int,
+    steps: Array | float,
     most_steps: int,
 ) -> Timeline:
     """Solves whose dates double in number, up to about `steps`, to stand for a continuous contract.

@@ -49,10 +49,9 @@ class TwoAssets(Dynamics):
 
     def plan(self, claim: Claim, steps: int | None) -> Plan:
         returns, maturity = self.model.returns(), claim.contract.maturity
+        both = jnp.add(*self.spots())
         survey = jax.lax.stop_gradient((returns, jnp.where(maturity > 0, maturity, 1.0)))
-        level = (
-            sum(jnp.abs(payoff(*self.spots())).max() for payoff in claim.payoffs()) + sum(self.spots())[0] / 2
-        )
+        level = sum(jnp.abs(payoff(*self.spots())).max() for payoff in claim.payoffs()) + both[0] / 2
 
         def stepper(points: int, finer: float) -> Stepper:
             if points > _MOST_POINTS:
@@ -74,7 +73,7 @@ class TwoAssets(Dynamics):
             grading=EXERCISE,
             orders=(1.0, 2.0),
             check=0.5,
-            unseen=(_ESCAPE / 10 + (steps or _STEPS) * epsilon()) * sum(self.spots()),
+            unseen=(_ESCAPE / 10 + (steps or _STEPS) * epsilon()) * both,
         )
 
 

@@ -94,7 +94,7 @@ def _nodal_basis(z: Array, weights: Array, count: int) -> tuple[Array, Array, Ar
     vanish at all nodes but one, with their slopes.
     """
 
-    def stieltjes(state: tuple[Array, Array, Array], _: None) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+    def stieltjes(state: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
         last, this, link = state
         centre = (weights * z * this[0] ** 2).sum()
         following = (z - centre) * this - link * last + np.array([[0.0], [1.0]]) * this[0]
@@ -102,7 +102,7 @@ def _nodal_basis(z: Array, weights: Array, count: int) -> tuple[Array, Array, Ar
         return (this, following / link, link), (this, centre, link)
 
     nothing = jnp.stack([z, z]) * 0
-    start = nothing, nothing + np.array([[1.0], [0.0]]), nothing[0, 0]
+    start: tuple[Array, ...] = nothing, nothing + np.array([[1.0], [0.0]]), nothing[0, 0]
     polynomials, centres, links = jax.lax.scan(stieltjes, start, length=count)[1]
     nodes, vectors = jnp.linalg.eigh(jnp.diag(centres) + jnp.diag(links[:-1], 1) + jnp.diag(links[:-1], -1))
     values, slopes = jnp.einsum("pn,pdz->dnz", vectors, polynomials, precision="highest")
