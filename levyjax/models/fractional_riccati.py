@@ -8,7 +8,6 @@ which would lose its digits if it were formed from h where h has settled at a ro
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from levyjax.numerics.batched_systems import solve_unpivoted
@@ -70,7 +69,7 @@ def _times(matrix: Array, values: Array) -> Array:
 
 
 def _jacobian(own: Array, h: Array, quadratic: Quadratic) -> Array:
-    return np.eye(len(own))[..., None] - quadratic.slope(h)[:, None] * own[..., None]
+    return jnp.eye(len(own))[..., None] - quadratic.slope(h)[:, None] * own[..., None]
 
 
 def _size(values: Array) -> Array:

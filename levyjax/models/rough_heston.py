@@ -46,7 +46,7 @@ class RoughHeston(MartingaleModel, StochasticVariance):
     rho: Real = real()
     hurst: Real = real()
     contour_hints = Hints(
-        difficulty=1, costly=True, noise=4e-11, envelope=lambda m: _Envelope(*m.variance(), m.hurst)
+        difficulty=1, costly=True, noise=4e-11, envelope=lambda m: _Envelope(*jax.tree.leaves(m))
     )
 
     def log_characteristic(self, u: Array, t: Real) -> Array:

@@ -13,7 +13,7 @@ def mixed(seed):
     rng = np.random.default_rng(seed)
     vol, maturity = rng.uniform(0.1, 0.6, COUNT), rng.uniform(0.1, 3, COUNT)
     strike = 100 * np.exp(vol * np.sqrt(maturity) * rng.uniform(-2, 2, COUNT))
-    market = lj.Market(100, rng.uniform(0, 0.1, COUNT), rng.uniform(-0.02, 0.1, COUNT))
+    market = lj.Market(100, np.maximum(rng.uniform(-0.01, 0.1, COUNT), 0), rng.uniform(-0.02, 0.1, COUNT))
     return vol, lj.American(strike, maturity, rng.random(COUNT) < 0.5), market
 
 
@@ -68,16 +68,18 @@ def test_the_gradient_is_implicit():
     vol, options, market = mixed(1)
     price = np.asarray(lj.black_price(vol, options, market))
 
-    def implied(price, spot):
-        return lj.implied_vol(price, options, lj.Market(spot, market.rate, market.dividend))
+    def implied(price, dividend):
+        return lj.implied_vol(price, options, lj.Market(100, market.rate, dividend))
 
-    by_price, by_spot = jax.grad(lambda *args: jax.numpy.nansum(implied(*args)), (0, 1))(price, 100.0)
+    by_price, by_yield = jax.grad(lambda *args: jax.numpy.nansum(implied(*args)), (0, 1))(
+        price, market.dividend
+    )
+    held = np.isfinite(implied(price, market.dividend))
     up, down = (lj.black_price(vol + step, options, market) for step in (1e-4, -1e-4))
-    held = np.isfinite(implied(price, 100.0))
     np.testing.assert_allclose((by_price * (up - down) / 2e-4)[held], 1, rtol=1e-3)
-    assert (by_price[~held] == 0).all()
-    slopes = (implied(price, 100 + 1e-5) - implied(price, 100 - 1e-5)) / 2e-5
-    np.testing.assert_allclose(by_spot, slopes[held].sum(), rtol=1e-3)
+    up, down = (implied(price, market.dividend + step) for step in (1e-5, -1e-5))
+    np.testing.assert_allclose(by_yield[held], (up - down)[held] / 2e-5, rtol=1e-3)
+    assert (by_price[~held] == 0).all() and (by_yield[~held] == 0).all()
 
 
 def test_europeans_with_curves_and_escrow_are_black_on_the_forward():

@@ -57,7 +57,7 @@ class BoundaryIteration(Method):
     def supports(self, model: Any, contract: Any) -> bool:
         return offers(model, Brownian) and isinstance(contract, American) and contract.payoff is None
 
-    def domain_rules(self, model: Any, contract: American, market: Market) -> Iterator[Rule]:
+    def domain_rules(self, model: Any, contract: American, market: Any) -> Iterator[Rule]:
         if self.two_sided is False:
             apart = (market.rate != market.dividend) & ((market.rate < market.dividend) == contract.call)
             two = (market.rate < 0) & (market.dividend < 0) & apart

@@ -70,10 +70,11 @@ def as_puts(contract: Any, market: Any) -> Options:
 
 
 def may_be_two_sided(market: Any) -> bool | None:
-    """Whether any option has a negative rate and yield, as two boundaries take. None if they are traced."""
-    if not (is_concrete(market.rate) and is_concrete(market.dividend)):
-        return None
-    return bool(np.any((np.asarray(market.rate) < 0) & (np.asarray(market.dividend) < 0)))
+    """Whether any option has a negative rate and yield, as two boundaries take; None if tracing hides it."""
+    negative = [np.asarray(rate) < 0 for rate in (market.rate, market.dividend) if is_concrete(rate)]
+    if len(negative) == 2:
+        return bool(np.any(negative[0] & negative[1]))
+    return False if negative and not negative[0].any() else None
 
 
 def piece_size() -> int:

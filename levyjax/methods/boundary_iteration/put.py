@@ -117,7 +117,8 @@ def final_depth_and_horizon(sides: Sides) -> tuple[Array, Array]:
     upper, lower, speed = put.perpetual()
     depth = jnp.where(sides.sign > 0, sides.start - upper, lower - sides.start)
     # The difference of two levels has lost its digits when the volatility is tiny.
-    least = put.vol**2 / (2 * jnp.abs(put.drift) + 2 * jnp.sqrt(jnp.abs(put.rate)) * put.vol + put.vol**2) / 2
+    scale = 2 * jnp.abs(put.drift) + 2 * jnp.sqrt(jnp.abs(put.rate)) * put.vol + put.vol**2
+    least = lax.stop_gradient(put.vol**2 / (2 * scale))
     depth = jnp.where(speed > 0, jnp.clip(depth, least, _DEEPEST), _DEEPEST)
     # A spot that drifts down must first cover the depth.
     travel = depth[0] * jnp.maximum(-put.drift, 0) / put.vol**2
