@@ -16,7 +16,7 @@ def main():
     known = [module.name for module in pkgutil.iter_modules(bench.__path__) if module.name not in SUPPORT]
     if unknown := set(sys.argv[1:]) - set(known):
         sys.exit(f"no benchmark is named {', '.join(unknown)}; there are: {', '.join(known)}")
-    # Each runs in a process of its own and keeps no programs: first calls are cold, and a GPU's memory is free.
+    # Each runs in a process of its own and keeps no programs: first calls are cold, and a GPU is free.
     environment = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false", "LEVYJAX_CACHE": "0", **os.environ}
     subprocess.run([sys.executable, "-c", DEVICE], check=True, env=environment)
     print(

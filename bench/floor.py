@@ -1,14 +1,13 @@
-"""The surface against its arithmetic alone, and one option's latency: python -m bench.floor"""
+"""The surface against its arithmetic alone: python -m bench.floor"""
 
 import functools
 
-import foureng
 import jax.numpy as jnp
 import numpy as np
 
 import levyjax as lj
 from bench.harness import side_by_side, table
-from bench.workload import MARKET, MODELS, OPTIONS, RATE, SPOT, STRIKE
+from bench.workload import MARKET, MODELS, OPTIONS, STRIKE
 from levyjax.numerics import elementary
 from levyjax.numerics.wide_vectors import wide_jit
 
@@ -42,34 +41,9 @@ def primitives():
     table("Complex functions", ["", "Largest relative difference", "ns", "Speed / XLA's"], rows)
 
 
-def latency():
-    model, option, forward = MODELS[0], lj.European(110, 0.5), foureng.ForwardSpec(SPOT, RATE, 0, 0.5)
-    peer = functools.partial(
-        foureng.price_strip, "cgmy", strikes=[110.0], fwd=forward, params=foureng.CgmyParams(0.5, 5, 10, 0.5)
-    )
-    timings = side_by_side(
-        {
-            "levyjax": lambda: lj.price(model, option, MARKET),
-            "levyjax, with all Greeks": lambda: lj.greeks(model, option, MARKET).price,
-            "fourier-option-pricer cos": lambda: peer(method="cos")[0],
-            "fourier-option-pricer contour": lambda: peer(method="contour")[0],
-        }
-    )
-    exact, cos = (
-        float(lj.price(model, option, MARKET, lj.AlongCut())),
-        timings["fourier-option-pricer cos"].warm,
-    )
-    rows = [
-        [name, abs(float(p) / exact - 1), 1e6 * warm, cos / warm, first]
-        for name, (p, first, warm) in timings.items()
-    ]
-    table("One CGMY option", ["Engine", "Relative error", "µs", "Speed / cos", "First call, s"], rows)
-
-
 def main():
     floor()
     primitives()
-    latency()
 
 
 if __name__ == "__main__":

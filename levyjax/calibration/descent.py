@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax.numerics.elimination import solve_unpivoted
 from levyjax.numerics.promotion import custom_jvp
-from levyjax.numerics.small_systems import solve_positive
 
 
 class Point(NamedTuple):
@@ -70,7 +70,7 @@ def _damped_step(point: Point, damping: Array) -> tuple[Array, Array]:
     curvature = jnp.where(moving[:, None] & moving, point.curvature, 0.0)
     # Adding |gradient| keeps a parameter that has lost its effect from flying off.
     ridge = damping * jnp.diag(curvature) + 0.02 * jnp.abs(gradient) + 1e-3 * _tolerance(point)
-    step = -solve_positive(curvature + jnp.diag(ridge), gradient)
+    step = -solve_unpivoted(curvature + jnp.diag(ridge), gradient)
     return step, -jnp.sum(step * (2 * gradient + jnp.sum(curvature * step, axis=1)))
 
 

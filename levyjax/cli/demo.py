@@ -91,7 +91,7 @@ def _fit_a_chain() -> "Fit":
 def _price_from(fit: "Fit") -> None:
     strike = np.array([90.0, 100.0, 110.0])
     contracts = {
-        "American puts": American(strike, 1.0, call=False),  # type: ignore[call-arg]
+        "American puts": American(strike, 1.0, call=False),
         "Calls knocked out at 85, watched monthly,": Barrier(strike, 1.0, lower=85.0, dates=12),
     }
     for title, contract in contracts.items():

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from levyjax.numerics.batched_systems import solve_unpivoted
 from levyjax.numerics.elementary import reciprocal, sqrt
+from levyjax.numerics.elimination import solve_unpivoted
 from levyjax.numerics.fractional_integral import Mesh, durations, series_in_order
 from levyjax.numerics.promotion import custom_jvp
 from levyjax.precision import epsilon

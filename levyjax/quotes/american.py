@@ -185,7 +185,7 @@ class Chain:
         for start in range(0, len(at), _BLOCK):
             some = at[start : start + _BLOCK]
             block = np.resize(some, _BLOCK)
-            options = American(strike[block], maturity[block], call[block] == 1)  # type: ignore[call-arg]
+            options = American(strike[block], maturity[block], call[block] == 1)
             market = Market(spot[block], rate[block], dividend[block], self.given.cash)
             with jax.core.eval_context():
                 european[some] = np.asarray(european_equivalent(price[block], options, market))[: len(some)]

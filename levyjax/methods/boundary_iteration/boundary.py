@@ -11,7 +11,7 @@ from jax import Array, lax
 from levyjax.methods.boundary_iteration.equation import contract, pasting
 from levyjax.methods.boundary_iteration.nodes import nodes
 from levyjax.methods.boundary_iteration.put import Put, Sides, final_depth_and_horizon, sides_of
-from levyjax.numerics.batched_systems import solve_unpivoted
+from levyjax.numerics.elimination import solve_unpivoted
 from levyjax.numerics.promotion import custom_jvp
 
 # Newton's method squares the error, so a relative step of this size leaves about 1e-7.

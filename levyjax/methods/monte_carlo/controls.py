@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from levyjax.numerics.elementary import exp
-from levyjax.numerics.small_systems import solve_positive
+from levyjax.numerics.elimination import solve_unpivoted
 from levyjax.paths.choice import log_characteristics
 
 # The frequencies to choose from, a factor of √2 apart. They serve deviations from 0.0001 to 3.
@@ -66,7 +66,7 @@ def controlled(means: Array, misses: Array) -> Array:
         centred = others * (misses - misses.mean(0, where=others))
         gram = _product(centred.T, centred)
         gram += jnp.diag(count * _TRUSTED_SPREAD**2 + 1e-5 * jnp.diag(gram))
-        weights = jax.vmap(solve_positive, (None, 0))(gram, centred)
+        weights = jax.vmap(solve_unpivoted, (None, 0))(gram, centred)
         slopes = _product(weights.T, means - jax.lax.stop_gradient(means[0]))
         return _product(~others * misses, slopes)
 
