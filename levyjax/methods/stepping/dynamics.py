@@ -88,6 +88,8 @@ class Dynamics(eqx.Module):
     # Steps that share a multiplier. More spare its cost, and make short runs waste time on empty places.
     longest_run: ClassVar[int] = 32
 
+    # Refinement stops at this size, where a solve takes seconds.
+    most_refined_points: ClassVar[int] = 2**18
     # What the market may have beyond flat rates.
     honoured: ClassVar[Feature] = Feature.NONE
 

@@ -37,8 +37,6 @@ from levyjax.schedules import replaced
 _LIMITS = {"points": (64, 2**21), "steps": (1, 2**20)}
 # A checked price is poor beyond the loosest of the defaults' aims, or this share of the spot if that is more.
 _POOR_SHARE_OF_PRICE, _POOR_SHARE_OF_SPOT = 3e-4, 1e-7
-# Refinement stops here, where a solve takes seconds.
-_MOST_REFINED_POINTS = 2**18
 
 
 class Stepping(Method):
@@ -118,11 +116,8 @@ class Stepping(Method):
         return estimate.error > _POOR_SHARE_OF_PRICE * jnp.abs(estimate.price) + _POOR_SHARE_OF_SPOT * spot
 
     def refined(self, model: Any, contract: Any, market: Any) -> Self | None:
-        return (
-            replaced(self, points=4 * self.points)
-            if self.points and 4 * self.points <= _MOST_REFINED_POINTS
-            else None
-        )
+        points = 4 * (self.points or 0)
+        return replaced(self, points=points) if 0 < points <= self._kind(model).most_refined_points else None
 
     def boundary(self, model: Any, contract: Stepped, market: Market) -> tuple[Array, Array]:
         """Times, and prices of shape (times, 2, regimes) below and above which exercise pays."""

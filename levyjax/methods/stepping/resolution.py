@@ -52,6 +52,7 @@ _JUMP_LIMIT, _KINK_SQUARE_LIMIT = 1e-6, 3e-9
 _LOOSER = 100.0
 # The fewest cells between two barriers, from the spot to a continuous one, and for a payoff of any shape.
 _CELLS_IN_CORRIDOR, _CELLS_TO_BARRIER, _CELLS_FOR_ANY_PAYOFF = 8, 4, 512
+_LEAST_DEVIATION = 1e-6
 _FREQUENCIES = np.geomspace(0.1, 1e7, 97)
 
 
@@ -71,7 +72,7 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
     width, u = (layout.high - layout.low) / cells, np.r_[0.0, _FREQUENCIES] - 1j * layout.tilt
     exponents = stored(law.exponents(u, maturity))
     whole = law.memory(maturity) * _decay(exponents)
-    deviation = jnp.sqrt(2 * jnp.maximum(whole[0], 0.0)) / _FREQUENCIES[0] + 1e-6
+    deviation = jnp.sqrt(2 * jnp.maximum(whole[0], 0.0)) / _FREQUENCIES[0] + _LEAST_DEVIATION
     resolved = width * jnp.min(jnp.where(whole > 1, _FREQUENCIES, _FREQUENCIES[-1])) < _PEAK_LIMIT
 
     change = _interest(law, maturity) + maturity * law.pace(x, maturity)
@@ -89,6 +90,8 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
         return missed < looser * jnp.where(jumps, _JUMP_LIMIT, _KINK_SQUARE_LIMIT)
 
     roomy = (layout.corridor == 0) | (layout.corridor > _CELLS_IN_CORRIDOR * width)
+    # A law with no spread has no peak to resolve.
+    doubtful = ~resolved[-1] & (deviation > 10 * _LEAST_DEVIATION)
     orders: Sequence[Real] = ()
     if not schedule.continuous:
         lengths = gaps(claim)
@@ -113,12 +116,12 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
         distance = jnp.minimum(x - lower, upper - x)
         distance = jnp.min(distance, where=distance > 1e-12, initial=FAR)
         steps = 2 * steps
-        enough = (
-            resolved & roomy & smooths(maturity / steps, _LOOSER) & (distance > _CELLS_TO_BARRIER * width)
-        )
+        enough = resolved & roomy & smooths(maturity / steps, _LOOSER)
+        enough &= distance > _CELLS_TO_BARRIER * width
+        doubtful |= distance < width[-1]
         orders = _barrier_orders(_decay(law.fine_exponents(u, maturity)), maturity / steps)
     enough &= law.is_easy(claim) | (cells > cells[0])
-    return Survey(enough, ~resolved[-1] & (deviation > 1e-5), steps, orders)
+    return Survey(enough, doubtful, steps, orders)
 
 
 def _decay(exponents: Array) -> Array:

@@ -41,6 +41,7 @@ class Variance(LineDynamics):
     """A model with one square-root factor."""
 
     longest_run: ClassVar[int] = 128
+    most_refined_points: ClassVar[int] = 4096
     boundary_cells: ClassVar[int] = 512
     slack: ClassVar[float] = 100.0
 
