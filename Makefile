@@ -2,17 +2,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadscope
-WORKFLOWS := tests/calibration tests/cli
+WORKFLOWS := tests/calibration tests/cli tests/programs
+EXOTICS := tests/paths $(addprefix tests/methods/,stepping free_boundary wiener_hopf returns test_monte_carlo.py)
 
-.PHONY: demo test workflows devices examples docs lint bench clean
+.PHONY: demo test exotics workflows devices examples docs lint bench clean
 
 demo: .venv/installed
 	$(BIN)/levyjax demo
 
 test: .venv/installed-dev
-	$(PYTEST) $(addprefix --ignore=,$(WORKFLOWS) tests/devices tests/examples)
+	$(PYTEST) $(addprefix --ignore=,$(EXOTICS) $(WORKFLOWS) tests/devices tests/examples)
 
-# Whole calibrations and commands, which spend minutes compiling.
+# Path-dependent contracts, whose many programs take minutes to compile.
+exotics: .venv/installed-dev
+	$(PYTEST) $(EXOTICS)
+
+# Whole calibrations, commands and processes.
 workflows: .venv/installed-dev
 	$(PYTEST) $(WORKFLOWS)
 

@@ -59,12 +59,24 @@ def run_book(
     market = tuple(market) if isinstance(market, list) else market
     if is_direct():
         return run_directly(program, Problem(model, contract, market, method))
-    method = choose_method(model, contract, method, market)
+    method = _settled_under_grad(model, contract, market, choose_method(model, contract, method, market))
     results, doubt = _run_traced(program, model, contract, market, method)
     # Outside `jit`, `grad` leaves numbers that it does not differentiate readable.
     if is_concrete(doubt) and (np.asarray(doubt) == INVALID).any():
         rules.check(model, contract, market, method)
     return results
+
+
+def _settled_under_grad(model: Model, contract: Contract, market: Markets, method: Method) -> Method:
+    """Outside `jit`, derivatives are taken at known numbers, so a costly method compiles one size."""
+    leaves, structure = jax.tree.flatten((model, contract, market))
+    known = [leaf.to_concrete_value() if isinstance(leaf, jax.core.Tracer) else leaf for leaf in leaves]
+    if not all(value is not None and is_concrete(value) for value in known):
+        return method
+    with jax.core.eval_context(), standard_promotion():
+        problem = jax.device_get(structure.unflatten(known))
+        costly = 0 not in rules.shape_of(*problem) and method.shared(*problem) is not None
+        return method.settled(*problem) if costly else method
 
 
 def _run_traced(program: Program, model: Model, contract: Contract, market: Markets, method: Method) -> Any:

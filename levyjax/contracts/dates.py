@@ -71,6 +71,10 @@ class Dated(Contract):
             return maturity * (jnp.arange(1, self.dates + 1) / self.dates)
         return jnp.where(self.dates < maturity, self.dates, maturity)
 
+    def ends_on_date(self) -> Array | bool:
+        """Whether maturity is among the dates."""
+        return self.continuous or self.times()[..., -1] == self.maturity
+
     def rules(self) -> Iterator[Rule]:
         if self.continuous and self.needs_dates:
             raise ValueError(f"{type(self).__name__} needs dates: a count of equal steps or a list of times")

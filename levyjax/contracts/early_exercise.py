@@ -9,6 +9,8 @@ from levyjax.pytrees import Real
 
 
 class _Exercisable(SteppedOption):
+    payout_is_final: ClassVar[bool] = True
+
     def events(self, time: Real) -> list[Exercise]:
         return [Exercise(self.option_payoff())]
 

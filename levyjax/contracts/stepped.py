@@ -34,6 +34,8 @@ class Stepped(Dated):
     steady: ClassVar[bool] = False
     # Whether the events happen today even if today is not among the dates.
     watched_today: ClassVar[bool] = False
+    # Whether the events of the last date would leave the payout as it is.
+    payout_is_final: ClassVar[bool] = False
     # Fields that only `payout` and `after_knock` read. Without exercise, one solve serves all their values.
     payout_fields: ClassVar[tuple[str, ...]] = ()
 

@@ -76,8 +76,10 @@ def test_a_transform_that_never_decays_has_an_error_that_says_so():
     model, markets = lj.FactorModel.black_scholes(0.3, 0.3, 1.0), (lj.Market(100), lj.Market(96))
     # Under jit nothing is refined.
     price, error = jax.jit(lj.price_with_error)(model, lj.Spread(strikes, 1.0, BOTH), markets)
-    miss = np.abs(price - lj.black_price(0.3, lj.European(strikes, 1.0, BOTH), lj.Market(4)))
-    assert (miss <= error).all()
+    exact = lj.black_price(0.3, lj.European(strikes, 1.0, BOTH), lj.Market(4))
+    miss = np.abs(price - exact)
+    # A put that is worth less than its error has no digits.
+    assert np.where(np.isnan(price), exact < error, miss <= error).all()
     assert miss[0, 0] < 1e-12 < 1e-5 < miss[0, 1]
     assert (error < 0.02).all()
 

@@ -36,7 +36,7 @@ def find_boundary(dynamics: LineDynamics, claim: Claim, cells: int, steps: int) 
     layout = lay_out(dynamics, claim, jnp.stack([trusted.low, trusted.high]))
     stepper = dynamics.stepper(claim, layout, cells, steps)
     locate = functools.partial(_locate, stepper, claim, trusted)
-    paid = claim.paid(stepper.space(contract.maturity, 0.0))
+    paid = claim.last_values(stepper.space(contract.maturity, 0.0))
 
     terms = contract, market, dynamics.breaks(), dynamics.longest_run
     if contract.continuous:

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.contracts.dates import Count
-from levyjax.contracts.events import Event, Space
-from levyjax.contracts.payoffs import Payoff, as_payoff
+from levyjax.contracts.events import Event, Points, Space
+from levyjax.contracts.payoffs import Formula, Payoff, as_payoff
 from levyjax.contracts.stepped import Stepped
 from levyjax.pytrees import Real
 from levyjax.schedules import replaced
@@ -33,6 +33,21 @@ class Claim(eqx.Module):
         """The sum of `payouts`."""
         first, *others = (sign * space.hold(payoff) for sign, payoff in self.payouts())
         return sum(others, first)
+
+    def last_values(self, space: Space) -> Array:
+        """What a solve starts from: `paid`, after any exercise at maturity.
+
+        That is done price by price. On a grid the holder would collect the overshoot at a jump in the payout.
+        """
+        schedule = self.schedule
+        if schedule.payout_is_final or not schedule.has_choice:
+            return self.paid(space)
+
+        def after_events(*spots: Array) -> Array:
+            paid = self.paid(points := Points(*spots))
+            return jnp.where(schedule.ends_on_date(), schedule.on_date(points, schedule.maturity)(paid), paid)
+
+        return space.hold(Formula(after_events))
 
     def events(self) -> Sequence[Event]:
         """The events of the last date, which stand for all of them when a grid is laid out."""

@@ -244,15 +244,10 @@ def _tilt(law: LineLaw, claim: Claim, x: Array) -> Array:
         far, further = jnp.log(sum(jnp.abs(space.hold(p)).max(1) for p in payoffs) + jnp.full(2, 1e-30))
         return jnp.maximum(jnp.round(10 * (further - far) / np.ptp(_FAR_PROBES)) / 10, 0.0)
 
-    capped = (barriers(claim)[1] < x.max() + _CAPPING_DISTANCE) & _ends_on_date(claim)
+    capped = (barriers(claim)[1] < x.max() + _CAPPING_DISTANCE) & claim.schedule.ends_on_date()
     tilt = jnp.where(capped, power([event.pays for event in claim.events()]), power(claim.payoffs()))
     # A payoff that outgrows the model's moments has no finite price.
     return jnp.where((tilt <= 1) | (tilt < law.moment_bounds(life(claim))[1]), tilt, jnp.nan)
-
-
-def _ends_on_date(claim: Claim) -> Array | bool:
-    schedule = claim.schedule
-    return schedule.continuous or schedule.times()[-1] == schedule.maturity
 
 
 def _floats(value: Real) -> Array:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.contracts.dates import Dated
+from levyjax.contracts.stepped import Stepped
 from levyjax.market import Market
 from levyjax.precision import epsilon
 
@@ -61,7 +61,9 @@ def just_after(time: Array) -> Array:
     return time * (1 + 12 * epsilon())
 
 
-def on_dates(contract: Dated, market: Market, breaks: Array | None, longest: int, to_today: bool) -> Timeline:
+def on_dates(
+    contract: Stepped, market: Market, breaks: Array | None, longest: int, to_today: bool
+) -> Timeline:
     """A step from each of the contract's dates to the next. `breaks` is None if no two steps are alike.
 
     Unless `to_today`, the step from the first date is left to the caller.
@@ -76,7 +78,6 @@ def on_dates(contract: Dated, market: Market, breaks: Array | None, longest: int
         dates, longest = contract.times(), 1
         places = jnp.arange(len(dates))
     ex_dates, amounts, due = _ex_dates(market, maturity)
-    ends_on_date = dates[-1] == maturity
     times = jnp.concatenate([ex_dates, jnp.where(dates > 0, dates, maturity), jnp.asarray(maturity)[None]])
     # Ex-dates have no place among the dates. Nor has a date of 0, which is moved out of the way.
     places = jnp.concatenate([jnp.full(len(due), -1), jnp.where(dates > 0, places, -1), jnp.array([-1])])
@@ -91,12 +92,19 @@ def on_dates(contract: Dated, market: Market, breaks: Array | None, longest: int
     last = np.arange(len(times)) == len(times) - 1
     # The run that ends the list has no length, and holds the events at maturity.
     runs = Runs(
-        start, times, count, due, amounts, last & ends_on_date, first_place >= 0, jnp.zeros_like(count)
+        start,
+        times,
+        count,
+        due,
+        amounts,
+        last & _opens_at_maturity(contract),
+        first_place >= 0,
+        jnp.zeros_like(count),
     )
     return Timeline(jax.tree.map(jnp.flip, runs), longest, 1, None if to_today else times[0])
 
 
-def _places(contract: Dated, breaks: Array, longest: int) -> tuple[Array, int]:
+def _places(contract: Stepped, breaks: Array, longest: int) -> tuple[Array, int]:
     """The numbers of the evenly spaced dates at which runs end: a few, and those around each break."""
     count = contract.dates
     longest = max(min(longest, count - 1), math.isqrt(count))
@@ -111,7 +119,7 @@ def _places(contract: Dated, breaks: Array, longest: int) -> tuple[Array, int]:
 
 
 def ever_finer(
-    contract: Dated,
+    contract: Stepped,
     market: Market,
     breaks: Array | None,
     longest: int,
@@ -162,9 +170,14 @@ def ever_finer(
 
     start, drops = after(taken + count), due[row] & (taken == 0)
     # An exercise may come just before an ex-date, and a barrier is watched up to maturity.
-    opens = drops | (taken == 0) & (count > 0) & (ends[period] == maturity)
+    opens = drops | (taken == 0) & (count > 0) & (ends[period] == maturity) & _opens_at_maturity(contract)
     runs = Runs(start, after(taken), count, drops, amounts[period], opens, start > 0, row // len(ends))
     return Timeline(runs, longest, levels)
+
+
+def _opens_at_maturity(contract: Stepped) -> Array | bool:
+    """Whether the loop has the last date's events. With a choice, it starts from their outcome."""
+    return not contract.has_choice and contract.ends_on_date()
 
 
 def _ex_dates(market: Market, maturity: Array) -> tuple[Array, Array, Array]:

@@ -100,7 +100,7 @@ def _held(dynamics: Dynamics, claim: Claim, plan: Plan, stepper: Stepper, finer:
         return jnp.where((finest < taken) & (limit - taken < _NOISE_SHARE * (taken - finest)), finest, limit)
 
     if not (strip := claim.strip()):
-        return solve(claim.paid(at_maturity))
+        return solve(claim.last_values(at_maturity))
 
     # The value is affine in the payout, and its gradient is the density of the paths that survive.
     def paid_by(fields: dict[str, Array]) -> Array:

@@ -58,6 +58,22 @@ def test_a_contract_of_the_users_own_has_prices_and_greeks():
     assert greeks.delta == pytest.approx((price(100.01) - price(99.99)) / 0.02, rel=1e-5)
 
 
+class Convertible(lj.Stepped):
+    maturity: float = lj.real()
+    dates: int = lj.schedule()
+
+    def events(self, time):
+        return [lj.Exercise(lambda spot: spot)]
+
+    def payout(self):
+        return lambda spot: jnp.where(spot > LOWER, 105.0, 40.0)
+
+
+def test_a_users_exercise_over_a_payout_with_a_jump():
+    value = expected(lambda s: np.where(s > LOWER, 105, 40), lambda v, s, t: np.maximum(v, s))
+    assert lj.price(MODEL, Convertible(1, dates=4), MARKET) == pytest.approx(value, rel=1e-6)
+
+
 def test_a_continuous_barrier_by_ever_more_dates():
     case = cases("reports", contract="Barrier", rate=0.05)[0]
     price, error = lj.price_with_error(*problem_of(case), lj.FourierStepping())

@@ -86,22 +86,20 @@ def shifted(spot=0, time=0, rates=0, amounts=0, sigma=0, *, contract, escrowed):
     ids=["american", "barrier"],
 )
 def test_greeks_and_the_risk_to_each_knot_and_dividend_agree_with_differences(contract, escrowed):
-    method = lj.FourierStepping(points=1024)
-
     def price(**shifts):
-        return float(lj.price(*shifted(**shifts, contract=contract, escrowed=escrowed), method))
+        return float(lj.price(*shifted(**shifts, contract=contract, escrowed=escrowed)))
 
     def slope(name, bump):
         return (price(**{name: bump}) - price(**{name: -bump})) / (2 * np.max(bump))
 
     model, option, market = shifted(contract=contract, escrowed=escrowed)
-    greeks = lj.greeks(model, option, market, method)
+    greeks = lj.greeks(model, option, market)
     assert greeks.delta == pytest.approx(slope("spot", 0.01), rel=1e-6)
     assert greeks.gamma == pytest.approx((price(spot=0.1) - 2 * price() + price(spot=-0.1)) / 0.01, rel=1e-3)
     assert greeks.theta == pytest.approx(-slope("time", 1e-4), rel=1e-3)
     assert greeks.rho == pytest.approx(slope("rates", 1e-4), rel=1e-4)
     assert greeks.model.sigma == pytest.approx(slope("sigma", 1e-4), rel=1e-4)
-    risk = jax.grad(lambda market: lj.price(model, option, market, method))(market)
+    risk = jax.grad(lambda market: lj.price(model, option, market))(market)
     np.testing.assert_allclose(risk.rate.rates, [slope("rates", b) for b in 1e-4 * np.eye(3)], rtol=1e-3)
     np.testing.assert_allclose(risk.cash.amounts, [slope("amounts", b) for b in 1e-2 * np.eye(2)], rtol=1e-4)
 
