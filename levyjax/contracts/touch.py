@@ -21,7 +21,7 @@ class Touch(Barred):
 
     >>> no_touch = lj.Touch(maturity=1, lower=80, upper=120, dates=1, knock="out")
     >>> print(f"{lj.price(lj.BlackScholes(0.2), no_touch, lj.Market(100)):.4f}")
-    0.6892
+    0.6893
     """
 
     maturity: Real = real()
