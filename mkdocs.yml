@@ -1,9 +1,9 @@
 site_name: levyjax
 site_description: Option pricing under Lévy models in JAX
 strict: true
-hooks: [docs/site.py]
+hooks: [docs/site_hooks.py]
 exclude_docs: |
-  site.py
+  site_hooks.py
   __pycache__/
 validation:
   omitted_files: warn
@@ -12,7 +12,7 @@ theme:
   name: material
   font: false
   features: [navigation.sections, content.code.copy]
-markdown_extensions: [pycon, pymdownx.highlight, pymdownx.superfences]
+markdown_extensions: [pymdownx.highlight, pymdownx.superfences]
 plugins:
   - search
   - mkdocstrings:
@@ -22,6 +22,7 @@ plugins:
             docstring_style: google
             # A class lists its fields under "Args", and their types are in its signature.
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            extensions: ["docs/site_hooks.py:FenceExamples"]
             show_root_heading: true
             show_root_full_path: false
             show_bases: false

@@ -74,7 +74,7 @@ def _settled_under_grad(model: Model, contract: Contract, market: Markets, metho
     if not all(value is not None and is_concrete(value) for value in known):
         return method
     with jax.core.eval_context(), standard_promotion():
-        problem = jax.device_get(structure.unflatten(known))
+        problem = jax.device_get(jax.tree.unflatten(structure, known))
         costly = 0 not in rules.shape_of(*problem) and method.shared(*problem) is not None
         return method.settled(*problem) if costly else method
 

@@ -59,7 +59,7 @@ class OnExtreme(Dated, PaysOnPath):
 
 
 @final
-class Lookback(Option, OnExtreme):
+class Lookback(Option, OnExtreme):  # type: ignore[misc]  # mypy takes the abstract `call` for a first field.
     """Pays max(max S − strike, 0) at maturity, or max(strike − min S, 0) where `call` is false.
 
     The extreme is taken over today's spot, the prices on `dates`, and `extreme`, the one reached so

@@ -4,6 +4,7 @@ import ast
 import re
 from pathlib import Path
 
+import griffe
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parents[1]
@@ -17,6 +18,15 @@ SECTIONS = {
     "Quotes and fits": ("quotes", "calibration", "plot"),
     "Compiled programs": ("programs",),
 }
+
+
+class FenceExamples(griffe.Extension):
+    """Shows a docstring's examples as code. Markdown would take their prompts for quotations."""
+
+    def on_instance(self, *, obj, **_):
+        if obj.docstring:
+            fenced = r"```pycon\n\g<0>\n```"
+            obj.docstring.value = re.sub(r"^>>> .*(?:\n.+)*", fenced, obj.docstring.value, flags=re.M)
 
 
 def reference():
