@@ -76,9 +76,10 @@ def table(title, header, rows):
 def side_by_side(functions, rounds=21, seconds=0.1):
     """Timings of named functions that take turns, so that a busy spell of the machine slows them all."""
     firsts = {name: timed(function, 0) for name, function in functions.items()}
-    warm = {name: [] for name in functions}
+    # One that takes seconds has been timed well enough already.
+    warm = {name: [first.warm] if first.warm >= 1 else [] for name, first in firsts.items()}
     for _ in range(rounds):
         for name, function in functions.items():
-            if firsts[name].warm < 1 or not warm[name]:
+            if firsts[name].warm < 1:
                 warm[name].append(timed(function, seconds).warm)
     return {name: first._replace(warm=statistics.median(warm[name])) for name, first in firsts.items()}
