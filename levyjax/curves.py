@@ -10,6 +10,7 @@ from levyjax.checks import FINITE, POSITIVE, Rule
 from levyjax.numerics.promotion import with_standard_promotion
 from levyjax.pytrees import Real, Record, as_real
 from levyjax.schedules import check_lengths, increasing, replaced, series
+from levyjax.times import after
 
 
 class Curve(Record):
@@ -37,7 +38,7 @@ class Curve(Record):
         """The forward rate's integral from today to `time`: minus the log discount factor."""
         times, totals = (jnp.pad(column, (1, 0)) for column in (self.times, self.times * self.rates))
         # A knot belongs to the period that it ends.
-        period = (jnp.asarray(time)[..., None] > self.times[:-1]).sum(-1)
+        period = after(jnp.asarray(time)[..., None], self.times[:-1]).sum(-1)
         return totals[period] + self.forward_rates()[period] * (time - times[period])
 
     @with_standard_promotion

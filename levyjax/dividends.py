@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from typing import Self
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from levyjax.checks import FINITE, NON_NEGATIVE, Rule
-from levyjax.pytrees import Real, Record
-from levyjax.schedules import check_lengths, increasing, replaced, series
+from levyjax.pytrees import Flag, Real, Record
+from levyjax.schedules import check_lengths, replaced, series
+from levyjax.times import after, further_off, not_after
 
 
 class Dividends(Record):
@@ -34,14 +33,16 @@ class Dividends(Record):
             raise ValueError(f"escrowed must be True or False, but is {self.escrowed!r:.60}")
         check_lengths(times=self.times, amounts=self.amounts)
         yield FINITE.rule("times", self.times)
-        yield increasing("times", self.times, strictly=False)
+        yield Rule(
+            "times", self.times, not_after(self.times[:-1], self.times[1:]).all(), "be in increasing order"
+        )
         yield NON_NEGATIVE.rule("amounts", self.amounts)
 
     def postponed(self, time: Real) -> Self:
         """The same amounts, with the ex-dates that are still to come `time` further off."""
-        return replaced(self, times=self.times + time * (self.times > 0))
+        return replaced(self, times=further_off(self.times, time))
 
 
-def due_by(cash: Dividends, maturity: Real) -> Array:
-    """Which ex-dates count for an option: those after today and up to its maturity."""
-    return jnp.logical_and(cash.times > 0, cash.times <= maturity)
+def is_due(ex_date: Real, maturity: Real, time: Real = 0.0) -> Flag:
+    """Whether an ex-date counts for an option: it is after today, or after `time`, and up to the maturity."""
+    return after(ex_date, time) & not_after(ex_date, maturity)

@@ -11,7 +11,7 @@ from jax import Array
 
 from levyjax.checks import FINITE, POSITIVE, Rule, common_shape
 from levyjax.curves import Curve, accrued, as_rate
-from levyjax.dividends import Dividends
+from levyjax.dividends import Dividends, is_due
 from levyjax.numerics.promotion import with_standard_promotion
 from levyjax.pytrees import Real, Record, real
 from levyjax.schedules import replaced
@@ -134,8 +134,7 @@ class Market(Record):
             return jnp.zeros(())
 
         def worth(ex_date: Array, amount: Array) -> Array:
-            due = (ex_date > time) & (ex_date <= maturity)
-            return jnp.where(due, amount / self.growth(ex_date, time), 0.0)
+            return jnp.where(is_due(ex_date, maturity, time), amount / self.growth(ex_date, time), 0.0)
 
         return jax.vmap(worth)(self.cash.times, self.cash.amounts).sum(0)
 

@@ -38,12 +38,9 @@ def check_lengths(least: int = 0, **columns: Any) -> None:
         raise ValueError(f"{names} must have at least {least} entry, but are empty")
 
 
-def increasing(field: str, times: Real, strictly: bool = True) -> Rule:
+def increasing(field: str, times: Real) -> Rule:
     """The rule that times are in order."""
-    earlier, later = times[:-1], times[1:]
-    return Rule(
-        field, times, (later > earlier if strictly else later >= earlier).all(), "be in increasing order"
-    )
+    return Rule(field, times, (times[1:] > times[:-1]).all(), "be in increasing order")
 
 
 def replaced(record: Data, **fields: Any) -> Data:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from levyjax.dividends import is_due
 from levyjax.market import Market
 
 _STEPS = 108
@@ -36,7 +37,7 @@ def schedule_of(contract: Any, market: Market) -> Schedule:
 
         def add(state: tuple[Array, Array, Array], dividend: tuple[Array, Array]) -> tuple[Any, None]:
             (times, paid, paid_before), (ex_date, amount) = state, dividend
-            due = (ex_date > 0) & (ex_date <= contract.maturity)
+            due = is_due(ex_date, contract.maturity)
             nearest = jnp.clip(jnp.round(ex_date / maturity * _STEPS), 1, _STEPS - 1)
             worth = jnp.where(due, amount / market.growth(ex_date), 0)
             times = jnp.where(due & (steps == nearest), ex_date, times)

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from levyjax.curves import Curve
-from levyjax.dividends import Dividends
+from levyjax.dividends import Dividends, is_due
 from levyjax.market import Market
 from levyjax.quotes.quotes import Quotes
 
@@ -44,7 +44,7 @@ def _growth_before_dividends(
 ) -> np.ndarray:
     """log G at each time, such that forward / spot = G(t)·(1 − Σ amount / (spot·G(ex-date)))."""
     dates, shares = np.asarray(cash.times), np.asarray(cash.amounts) / spot
-    paid, log_growth = (dates > 0) & (dates <= times[:, None]), log_forward
+    paid, log_growth = is_due(dates, times[:, None]), log_forward
     for _ in range(_MOST_ROUNDS):
         at_dates = np.interp(dates, [0, *times], [0, *log_growth])
         carried = (paid * shares * np.exp(log_growth[:, None] - at_dates)).sum(axis=1)

@@ -11,6 +11,7 @@ from levyjax.checks import Rule
 from levyjax.contracts.dates import Dated, schedule
 from levyjax.contracts.on_path import Path, PaysOnPath
 from levyjax.pytrees import Real, real
+from levyjax.times import after
 
 
 @final
@@ -43,7 +44,7 @@ class Cliquet(Dated, PaysOnPath):
 
     def periods(self) -> Array:
         """Whether a return ends on each date. A date of 0 only starts one."""
-        return jnp.ones(self.dates, bool) if self.evenly_spaced else self.dates > 0
+        return jnp.ones(self.dates, bool) if self.evenly_spaced else after(self.dates, 0.0)
 
     def rules(self) -> Iterator[Rule]:
         yield from super().rules()

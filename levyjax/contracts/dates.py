@@ -13,6 +13,7 @@ from levyjax.checks import Rule
 from levyjax.contracts.base import Contract
 from levyjax.pytrees import Real, as_real
 from levyjax.schedules import increasing, replaced
+from levyjax.times import even_dates, further_off, not_after, within_life
 
 _MOST_DATES = 2**20
 
@@ -68,12 +69,12 @@ class Dated(Contract):
         """The dates in years from today, along a last axis."""
         maturity = jnp.asarray(self.maturity)[..., None]
         if self.evenly_spaced:
-            return maturity * (jnp.arange(1, self.dates + 1) / self.dates)
-        return jnp.where(self.dates < maturity, self.dates, maturity)
+            return even_dates(maturity, jnp.arange(1.0, self.dates + 1), self.dates)
+        return within_life(self.dates, maturity)
 
     def ends_on_date(self) -> Array | bool:
         """Whether maturity is among the dates."""
-        return self.continuous or self.times()[..., -1] == self.maturity
+        return self.continuous or self.evenly_spaced or not_after(self.maturity, self.dates[-1])
 
     def rules(self) -> Iterator[Rule]:
         if self.continuous and self.needs_dates:
@@ -81,17 +82,15 @@ class Dated(Contract):
         yield from super().rules()
         if not (self.continuous or self.evenly_spaced):
             dates = self.dates
-            yield Rule("dates", dates, (dates >= 0).all(), "be >= 0")
+            yield Rule("dates", dates, not_after(0.0, dates).all(), "be >= 0")
             yield increasing("dates", dates)
-            in_time = dates[-1] <= self.maturity * (1 + 8 * np.finfo(dates.dtype).eps)
-            yield Rule("the last of dates", dates[-1], in_time, "be <= maturity")
+            yield Rule("the last of dates", dates[-1], not_after(dates[-1], self.maturity), "be <= maturity")
 
     def postponed(self, time: Real) -> Self:
         later = super().postponed(time)
         if self.continuous or self.evenly_spaced:
             return later
-        # A date of 0 is today's, whenever today is.
-        return replaced(later, dates=self.dates + time * (self.dates > 0))
+        return replaced(later, dates=further_off(self.dates, time))
 
     def kind(self) -> str:
         return super().kind() + " without dates" * self.continuous

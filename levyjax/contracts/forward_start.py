@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from typing import Self, final
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from levyjax.checks import NON_NEGATIVE, Rule
+from levyjax.checks import Rule
 from levyjax.contracts.base import Option
 from levyjax.contracts.on_path import Path, PaysOnPath
 from levyjax.pytrees import Real, real
 from levyjax.schedules import replaced
+from levyjax.times import further_off, not_after, within_life
 
 
 @final
@@ -28,14 +29,15 @@ class ForwardStart(Option, PaysOnPath):
 
     def rules(self) -> Iterator[Rule]:
         yield from super().rules()
-        yield NON_NEGATIVE.rule("start", self.start)
-        yield Rule("start", self.start, self.start <= self.maturity, "be <= maturity")
+        yield Rule("start", self.start, not_after(0.0, self.start), "be finite and >= 0")
+        yield Rule("start", self.start, not_after(self.start, self.maturity), "be <= maturity")
 
     def postponed(self, time: Real) -> Self:
-        return replaced(super().postponed(time), start=self.start + time)
+        return replaced(super().postponed(time), start=further_off(self.start, time))
 
     def observed(self) -> Array:
-        return jnp.stack([self.start])
+        rounding = lax.stop_gradient(within_life(self.start, self.maturity) - self.start)
+        return jnp.stack([self.start + rounding])
 
     def paid_on(self, path: Path) -> Array:
         gain = path.final - self.strike * path.spots[0]

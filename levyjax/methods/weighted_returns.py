@@ -20,6 +20,7 @@ from levyjax.models.capabilities import HasForwardLaw, offers
 from levyjax.numerics.elementary import exp
 from levyjax.numerics.fusion import stored
 from levyjax.numerics.graded_line import Line, Survey
+from levyjax.times import not_after
 
 # A spike is resolved to the inverse of this, which bounds the error of a strike that sits right on it.
 _HIGHEST = 5e7
@@ -55,8 +56,9 @@ class WeightedReturns(ReturnsMethod):
 
     def solve(self, model: Any, contract: Asian | ForwardStart, market: Market) -> Estimate:
         if isinstance(contract, ForwardStart):
-            unit, strike = market.forward(contract.start), contract.strike
-            cumulant, known = _later_return(contract, market), contract.start >= contract.maturity
+            (start,), end = contract.observed(), contract.maturity
+            unit, strike = market.forward(start), contract.strike
+            cumulant, known = _later_return(start, end, market), not_after(end, start)
         else:
             past, later = len(contract.past), len(contract.times())
             unit = market.spot * jnp.exp(
@@ -74,9 +76,9 @@ class WeightedReturns(ReturnsMethod):
         return Estimate(unit * price, unit * error)
 
 
-def _later_return(contract: ForwardStart, market: Market) -> Cumulant:
+def _later_return(start: Array, end: Array, market: Market) -> Cumulant:
     def cumulant(model: Any, s: Array) -> Array:
-        start, end, u = contract.start, contract.maturity, lax.complex(s.imag, -s.real)
+        u = lax.complex(s.imag, -s.real)
         return model.log_forward_characteristic(u, start, end, in_shares=True) + s * market.carry(end, start)
 
     return cumulant

@@ -13,6 +13,7 @@ from levyjax.models.capabilities import Capability, offers
 from levyjax.models.hints import Hints
 from levyjax.pytrees import Real
 from levyjax.schedules import replaced
+from levyjax.times import time_within
 
 
 class NormalJumps(NamedTuple):
@@ -21,7 +22,7 @@ class NormalJumps(NamedTuple):
     intensity: Real
     mean: Real
     std: Real
-    start: Real = 0.0
+    start: Real = -math.inf
     end: Real = math.inf
 
     def narrow(self, sharpness: Real) -> Array:
@@ -35,9 +36,7 @@ class NormalJumps(NamedTuple):
 
     def expected(self, t: Real) -> Array:
         """The mean number of jumps by time `t`."""
-        return self.intensity * (
-            jnp.where(t <= self.end, t, self.end) - jnp.where(t <= self.start, t, self.start)
-        )
+        return self.intensity * time_within(0.0, t, self.start, self.end)
 
 
 class HasNormalJumps(Capability):

@@ -25,6 +25,7 @@ from levyjax.numerics.branches import only_if
 from levyjax.numerics.sharding import varying_as
 from levyjax.pytrees import Real
 from levyjax.schedules import check_lengths, increasing, replaced, series
+from levyjax.times import meets, time_within
 
 
 def _as_pieces(value: Any, field: str) -> tuple[LevyModel, ...]:
@@ -71,13 +72,12 @@ class Piecewise(MartingaleModel, AdditiveModel, HasNormalJumps):
     def log_increment(self, u: Array, start: Real, end: Real) -> Array:
         def add_piece(stack: Stack, total: Array, piece: tuple[Any, Array, Array]) -> tuple[Array, None]:
             numbers, first, last = piece
-            drives = (end > first) & (start < last)
-            duration = jnp.where(end <= last, end, last) - jnp.where(start >= first, start, first)
+            drives = meets(start, end, first, last)
 
             def add(total: Array) -> Array:
                 # Where a piece has no part, u may lie outside its strip.
                 exponent = stack.model(numbers).log_return_characteristic(jnp.where(drives, u, 0j), 1.0)
-                return total + jnp.where(drives, duration, 0) * exponent
+                return total + time_within(start, end, first, last) * exponent
 
             return only_if(drives, add, total), None
 
@@ -97,7 +97,7 @@ class Piecewise(MartingaleModel, AdditiveModel, HasNormalJumps):
 
     def forward_moment_bounds(self, start: Real, end: Real, in_shares: bool = False) -> tuple[Real, Real]:
         firsts, lasts = self._periods()
-        drives = (jnp.asarray(end)[..., None] > firsts) & (jnp.asarray(start)[..., None] < lasts)
+        drives = meets(jnp.asarray(start)[..., None], jnp.asarray(end)[..., None], firsts, lasts)
         lower, upper = jnp.asarray(-math.inf), jnp.asarray(math.inf)
         for stack in stacks(self.models):
             (lowers, uppers), counts = (
@@ -112,7 +112,7 @@ class Piecewise(MartingaleModel, AdditiveModel, HasNormalJumps):
         last = len(self.models) - 1
         return tuple(
             source._replace(
-                start=self.times[i - 1] if i else 0.0, end=self.times[i] if i < last else math.inf
+                start=self.times[i - 1] if i else -math.inf, end=self.times[i] if i < last else math.inf
             )
             for i, model in enumerate(self.models)
             for source in normal_jumps_of(model)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.precision import epsilon
+from levyjax.times import coincide, even_dates
 
 
 class Grid(NamedTuple):
@@ -20,7 +20,7 @@ class Grid(NamedTuple):
     @classmethod
     def even(cls, maturity: Array, count: int) -> Self:
         """`count` equal steps."""
-        times = maturity * (jnp.arange(1, count + 1) / count)
+        times = even_dates(maturity, jnp.arange(1.0, count + 1), count)
         return cls(times, jnp.reshape(maturity / count, 1), jnp.zeros(count, jnp.int32))
 
     @classmethod
@@ -49,7 +49,7 @@ class Grid(NamedTuple):
         extra = jnp.clip(extra, 0.0, self.times[-1])
         # A time that meets one of the grid's moves with it, or a step of no length would have a derivative.
         nearest = self.times[jnp.abs(extra[:, None] - self.times).argmin(1)]
-        extra = jnp.where(jnp.abs(extra - nearest) <= 8 * epsilon() * nearest, nearest, extra)
+        extra = jnp.where(coincide(extra, nearest), nearest, extra)
         merged = jnp.concatenate([extra, self.times])
         order = jnp.argsort(jax.lax.stop_gradient(merged), stable=True)
         times, is_extra = merged[order], order < len(extra)

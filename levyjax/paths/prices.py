@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.dividends import due_by
+from levyjax.dividends import is_due
 from levyjax.market import Feature, Market
 from levyjax.numerics.products import product
 from levyjax.paths.derivatives import differentiable, may_leap
@@ -84,7 +84,7 @@ class AroundForward(Paths):
             return (market.spot - market.escrow(horizon)) * growth + held
         # A dividend takes from the spot the amount that would have grown to it on this path.
         cash: Any = market.cash
-        due = due_by(cash, horizon) & (ex_dates < self.wanted[:, None])
+        due = is_due(cash.times, horizon) & (ex_dates < self.wanted[:, None])
         taken = cash.amounts[:, None] * jnp.exp(-returns[ex_dates]) / carried[ex_dates]
         return jnp.maximum(market.spot - product(due, taken), 0.0) * growth
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from levyjax.checks import POSITIVE, Interval, enforce
 from levyjax.curves import Curve, accrued
-from levyjax.dividends import Dividends
+from levyjax.dividends import Dividends, is_due
 from levyjax.pytrees import as_real
 from levyjax.quotes.tables.dates import given_moment
 
@@ -31,7 +31,9 @@ class Given(NamedTuple):
         if self.cash is None:
             return 0.0
         times, amounts = np.asarray(self.cash.times)[:, None], np.asarray(self.cash.amounts)[:, None]
-        return np.sum(amounts * np.exp(-np.asarray(carry) * times) * (times <= np.asarray(maturity)), axis=0)
+        return np.sum(
+            amounts * np.exp(-np.asarray(carry) * times) * is_due(times, np.asarray(maturity)), axis=0
+        )
 
     def forward_from(self, spot: Any, carry: Any, maturity: Any) -> Any:
         """The forwards that a spot and these carries give."""
@@ -97,7 +99,7 @@ def given_cash(cash: Any, date: dt.datetime | None, dayfirst: bool | None) -> Di
         pairs = sorted((_years_until(when, date, dayfirst), amount) for when, amount in listed)
         cash = Dividends([time for time, _ in pairs], [amount for _, amount in pairs])
     times, amounts = np.asarray(cash.times), np.asarray(cash.amounts)
-    ahead = (times > 0) & (amounts > 0)
+    ahead = is_due(times, np.inf) & (amounts > 0)
     return Dividends(times[ahead], amounts[ahead], escrowed=True) if ahead.any() else None
 
 

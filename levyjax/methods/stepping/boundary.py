@@ -18,6 +18,7 @@ from levyjax.methods.stepping.timeline import Timeline, ever_finer, on_dates
 from levyjax.numerics.positive_part import positive_share
 from levyjax.numerics.richardson import extrapolate
 from levyjax.precision import epsilon
+from levyjax.times import after, coincide
 
 # The powers of the step in the distance from a Bermudan's boundary to the American's.
 _ORDERS = (0.5, 1.0)
@@ -56,7 +57,7 @@ def find_boundary(
     # At maturity, holding on is worth nothing.
     last = locate(jnp.zeros_like(stepper.state(paid)), jnp.zeros(()))
     return times, jnp.where(
-        (times < contract.maturity)[:, None, None], _at_times(timeline, notes, 0, times), last
+        after(contract.maturity, times)[:, None, None], _at_times(timeline, notes, 0, times), last
     )
 
 
@@ -83,12 +84,12 @@ def _at_times(timeline: Timeline, notes: Array, level: int, times: Array) -> Arr
         np.arange(timeline.longest + 1),
     )
     noted = (runs.level == level) & jnp.where(places == 0, runs.opens, places <= runs.steps)
-    dates = (runs.end - places * (runs.end - runs.start) / jnp.maximum(runs.steps, 1)).ravel()
+    dates = timeline.time(runs, places).ravel()
     notes, slack = notes.reshape(-1, *notes.shape[2:]), 100 * epsilon() * dates.max()
 
     def at(time: Array) -> Array:
         # Dates run backwards, so of two that rounding alone sets apart the first is after any ex-date.
-        near = noted.ravel() & (jnp.abs(dates - time) <= slack)
+        near = noted.ravel() & coincide(dates, time)
         later = jnp.argmin(
             jnp.where(noted.ravel() & (dates > time), dates - slack * np.linspace(0, 1, len(dates)), jnp.inf)
         )

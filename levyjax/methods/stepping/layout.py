@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 
 from levyjax.contracts.events import Points
-from levyjax.dividends import due_by
+from levyjax.dividends import is_due
 from levyjax.market import Feature
 from levyjax.methods.stepping.cell_space import FAR, log_level
 from levyjax.methods.stepping.claims import Claim
@@ -203,7 +203,7 @@ def _extent(law: LineLaw, claim: Claim, x: Array) -> tuple[Array, ...]:
         # Dividends lower the lowest path by their sum. If they can take all, the grid goes on down to where
         # values are linear, and further by as much as the few paths that get there need.
         cash = law.market.cash
-        amounts = jnp.where(due_by(cash, maturity), cash.amounts, 0.0)
+        amounts = jnp.where(is_due(cash.times, maturity), cash.amounts, 0.0)
         total = amounts.sum() * jnp.exp(jnp.maximum(law.carry(maturity), 0) + 2 * bend)
         least = jnp.maximum(jnp.min(amounts, where=amounts > 0, initial=jnp.inf), 0.1 * amounts.max())
         levels = jnp.stack([jnp.log(least), x.min(), lower, above.min(), below.min()])
@@ -214,7 +214,8 @@ def _extent(law: LineLaw, claim: Claim, x: Array) -> tuple[Array, ...]:
         linear_below = jnp.where(spared, low + jnp.log1p(-total * jnp.exp(-low)), linear)
         low = jnp.where(spared, linear_below, jnp.minimum(low, linear - reach(maturity, left)[0]))
 
-    # Beyond a barrier only one step's reach matters, and two barriers can share that room.
+    # Beyond a barrier only one step's reach matters. Two barriers can share that room, unless the last date
+    # is early: the payout on both sides then counts.
     schedule = claim.schedule
     if (
         law.exact
@@ -229,6 +230,7 @@ def _extent(law: LineLaw, claim: Claim, x: Array) -> tuple[Array, ...]:
         room = jnp.maximum(lower - floor, ceiling - upper) / 2
         low, high = jnp.maximum(low, floor), jnp.minimum(high, ceiling)
         walled = (tilt == 0) & (lower > low) & (upper < high) & (upper - lower + 2 * room < high - low)
+        walled &= schedule.ends_on_date()
         low, high = jnp.where(walled, lower - room, low), jnp.where(walled, upper + room, high)
     return low, high, jnp.exp(-rarity), tilt, linear_below
 

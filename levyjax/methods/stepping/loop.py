@@ -13,9 +13,10 @@ from levyjax.contracts.events import Change
 from levyjax.contracts.stepped import Stepped
 from levyjax.market import Feature
 from levyjax.methods.stepping.dynamics import Dynamics, Stepper, Steps
-from levyjax.methods.stepping.timeline import Runs, Timeline, just_after
+from levyjax.methods.stepping.timeline import Runs, Timeline
 from levyjax.numerics.branches import only_if
 from levyjax.numerics.sharding import varying_as
+from levyjax.pytrees import Real
 
 State = TypeVar("State")
 
@@ -100,15 +101,16 @@ def _sweep(
     """Take each level through its runs."""
     market, runs = dynamics.discounting, varying_as(timeline.runs, dynamics, contract, levels)
 
-    def events(time: Array, escrow: Array) -> Change:
+    def events(time: Array, escrow: Real) -> Change:
         return contract.on_date(stepper.space(time, escrow), time)
 
     steady = contract.steady and stepper.still and Feature.ESCROW not in market.features
     same_events = events(contract.maturity, jnp.zeros(())) if steady else None
 
     def one_run(state: State, run: Runs) -> tuple[State, Any]:
-        length = (run.end - run.start) / jnp.maximum(run.steps, 1)
-        multiplier = _or_zeros(run.steps > 0, lambda: way.steps.multiplier(run.start, length))
+        # A first step that starts on a break has a derivative in it which the others must not share.
+        length, typical = run.length, run.start + (run.steps > 1) * run.length
+        multiplier = _or_zeros(run.steps > 0, lambda: way.steps.multiplier(typical, length))
 
         def dropped(state: State) -> State:
             if Feature.DROPS not in market.features:
@@ -118,11 +120,8 @@ def _sweep(
             )
 
         def one_place(state: State, place: Array) -> tuple[State, Any]:
-            time = jnp.where(place == 0, run.end, run.start + (run.steps - place) * length)
-            # Before a run's first step, its ex-date is still to come.
-            escrow = market.escrow(
-                contract.maturity, jnp.where((place == 0) & run.drops, time, just_after(time))
-            )
+            time = timeline.time(run, place)
+            escrow = run.cash_left * market.growth(time) if Feature.ESCROW in market.features else 0.0
             eventful = jnp.where(place == 0, run.opens, (place < run.steps) | run.closes)
 
             def stepped(state: State) -> State:

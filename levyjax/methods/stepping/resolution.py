@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from levyjax.curves import accrued, forward_rates
-from levyjax.dividends import Dividends, due_by
+from levyjax.dividends import Dividends, is_due
 from levyjax.market import Feature
 from levyjax.methods.stepping.cell_space import FAR
 from levyjax.methods.stepping.claims import Claim
@@ -119,7 +119,9 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
         if (cash := law.market.cash) is not None:
             # A payoff that grows with the price is taken just before a drop. The larger that is, the sharper
             # is the kink that this leaves, and the less is the option worth.
-            largest = jnp.max(cash.amounts, where=due_by(cash, maturity) & (layout.tilt > 0), initial=0.0)
+            largest = jnp.max(
+                cash.amounts, where=is_due(cash.times, maturity) & (layout.tilt > 0), initial=0.0
+            )
             looser = jnp.minimum((_PLAIN_DIVIDEND * deviation * jnp.exp(x.min()) / largest) ** 3, _LOOSER)
             enough &= smooths(_first_ex_date(cash, maturity), looser)
         waits = all(event.is_choice for event in claim.events()) and schedule.steady and law.scale_free
@@ -140,7 +142,7 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
 
 
 def _first_ex_date(cash: Dividends, maturity: Array) -> Array:
-    return jnp.min(cash.times, where=due_by(cash, maturity), initial=maturity)
+    return jnp.min(cash.times, where=is_due(cash.times, maturity), initial=maturity)
 
 
 def _decay(exponents: Array) -> Array:

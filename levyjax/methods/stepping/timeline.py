@@ -1,11 +1,15 @@
 """The times that a solve passes through, as runs of equal steps.
 
+Which times coincide, and in what order things then happen, is settled here. The loop only counts.
+
 Within a run neither the rates nor the model change, so its steps share one multiplier. Runs end at
 ex-dates, knots and the model's own break times, which move with the input, so their number is a bound:
 those that are not needed have no steps, and the loop skips them.
 """
 
+import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -14,25 +18,37 @@ import numpy as np
 from jax import Array
 
 from levyjax.contracts.stepped import Stepped
-from levyjax.dividends import due_by
+from levyjax.dividends import is_due
 from levyjax.market import Market
-from levyjax.precision import epsilon
+from levyjax.pytrees import Flag, Real
+from levyjax.times import after, earliest, elapsed, even_dates
+
+# The number of a stop that is not one of the contract's dates.
+_UNDATED = -1
+# A stop of the method's own gives way to a break or an ex-date within this share of the maturity. The steps
+# between the two would be too short to smooth anything, and would put noise into theta.
+_CROWDED = 1e-4
 
 
 class Runs(NamedTuple):
     """Arrays with an entry for each run, the latest first. Going back from `end`, a run does this in order:
 
-    drops the price by `amount` if `drops`; has the contract's events if `opens`; takes `steps` steps to
-    `start`, with events after each, but after the last only if `closes`.
+    drops the price by `amount` if `drops`; has the contract's events if `opens`; takes `steps` steps of this
+    `length` to `start`, with events after each, but after the last only if `closes`.
     """
 
     start: Array
     end: Array
     steps: Array
+    length: Array
     drops: Array
     amount: Array
+    cash_left: Array
+    """Today's value of the dividends that are still to come during the run, its own included."""
     opens: Array
     closes: Array
+    number: Array
+    """Which of a count of dates it starts on."""
     level: Array
     """Which solve it belongs to, where several with more and more dates are extrapolated."""
 
@@ -44,6 +60,14 @@ class Timeline(NamedTuple):
     longest: int
     levels: int
     remaining: Array | None = None
+    date: Callable[[Array], Array] | None = None
+    """From a number to that date, where the contract's dates lie inside runs."""
+
+    def time(self, run: Runs, place: Real) -> Array:
+        """The time that is `place` steps before the run's end."""
+        taken = run.steps - place
+        inside = run.start + taken * run.length if self.date is None else self.date(run.number + taken)
+        return jnp.where(place == 0, run.end, jnp.where(taken == 0, run.start, inside))
 
 
 class Grading(NamedTuple):
@@ -56,10 +80,50 @@ class Grading(NamedTuple):
         """Today and `count` dates, as fractions of the maturity."""
         return np.interp(np.linspace(0, 1, count + 1), self.shares, self.parts)
 
+    def share_by(self, part: Array) -> Array:
+        """The share of the dates that have come by these fractions of the maturity."""
+        slopes = np.diff(self.shares) / np.diff(self.parts)
+        return (slopes * jnp.clip(part[:, None] - np.array(self.parts[:-1]), 0, np.diff(self.parts))).sum(1)
 
-def just_after(time: Array) -> Array:
-    """A time past any ex-date that only rounding sets apart from `time`."""
-    return time * (1 + 12 * epsilon())
+
+class _Stops(NamedTuple):
+    """Where runs end, in order. Those that are not `used` come last, and stand at the maturity."""
+
+    times: Array
+    used: Array
+    numbers: Array
+    is_maturity: Array
+    drops: Array
+    amounts: Array
+    cash_left: Array
+
+
+def _stops(market: Market, maturity: Array, times: Array, used: Flag, numbers: Real = _UNDATED) -> _Stops:
+    """The ex-dates, and these times, of which the last is the maturity. An ex-date goes first in a tie."""
+    count, cash = len(times), market.cash
+    numbers, is_maturity = jnp.broadcast_to(numbers, count), jnp.arange(count) == count - 1
+    none = jnp.zeros(count)
+    stops = _Stops(times, jnp.broadcast_to(used, count), numbers, is_maturity, none != 0, none, none)
+    if cash is None and used is True:
+        return stops
+    keys = times
+    if cash is not None:
+        due = is_due(cash.times, maturity)
+        worth = jnp.where(due, cash.amounts / market.growth(jnp.where(due, cash.times, 0.0)), 0.0)
+        undated, never = jnp.full(len(due), _UNDATED), jnp.zeros_like(due)
+        ex_dates = _Stops(cash.times, due, undated, never, due, cash.amounts, worth)
+        stops = jax.tree.map(jnp.append, ex_dates, stops)
+        keys = jnp.append(earliest(cash.times), times)
+    order = jnp.argsort(jnp.where(stops.used, jax.lax.stop_gradient(keys), jnp.inf), stable=True)
+    stops = jax.tree.map(lambda column: column[order], stops)
+    return stops._replace(
+        times=jnp.where(stops.used, stops.times, maturity),
+        cash_left=jax.lax.cumsum(stops.cash_left, reverse=True),
+    )
+
+
+def _previous(column: Array, today: float = 0) -> Array:
+    return jnp.pad(column[:-1], (1, 0), constant_values=today)
 
 
 def on_dates(contract: Stepped, market: Market, breaks: Array, longest: int, to_today: bool) -> Timeline:
@@ -67,46 +131,44 @@ def on_dates(contract: Stepped, market: Market, breaks: Array, longest: int, to_
 
     Unless `to_today`, the step from the first date is left to the caller.
     """
-    maturity = contract.maturity
-    if contract.evenly_spaced and longest > 1:
-        places, longest = _places(
-            contract, jnp.concatenate([breaks, _ex_dates(market, maturity)[0]]), longest
-        )
-        dates = maturity * (places / contract.dates)
+    maturity, date = contract.maturity, None
+    if contract.evenly_spaced:
+        ex_dates = jnp.zeros(0) if market.cash is None else market.cash.times
+        numbers, longest = _ends_of_runs(contract, jnp.append(breaks, ex_dates), longest)
+        date = functools.partial(even_dates, maturity, count=contract.dates)
+        stops = _stops(market, maturity, date(numbers), True, numbers)
     else:
-        dates, longest = contract.times(), 1
-        places = jnp.arange(len(dates))
-    ex_dates, amounts, due = _ex_dates(market, maturity)
-    times = jnp.concatenate([ex_dates, jnp.where(dates > 0, dates, maturity), jnp.asarray(maturity)[None]])
-    # Ex-dates have no place among the dates. Nor has a date of 0, which is moved out of the way.
-    places = jnp.concatenate([jnp.full(len(due), -1), jnp.where(dates > 0, places, -1), jnp.array([-1])])
-    amounts, due = (jnp.pad(column, (0, len(dates) + 1)) for column in (amounts, due))
-    if len(ex_dates) or not contract.evenly_spaced:
-        order = jnp.argsort(jax.lax.stop_gradient(times))
-        times, places, amounts, due = _tied(times[order]), places[order], amounts[order], due[order]
+        times, longest = jnp.append(contract.times(), maturity), 1
+        # Today's events are the caller's, and those at maturity open the first run.
+        used = jnp.ones(len(times), bool).at[0].set(after(times[0], 0.0))
+        used = used.at[-2].set(used[-2] & after(maturity, times[-2]))
+        stops = _stops(market, maturity, times, used, jnp.arange(len(times)).at[-1].set(_UNDATED))
 
-    start, first_place = jnp.pad(times[:-1], (1, 0)), jnp.pad(places[:-1], (1, 0), constant_values=-1)
-    count = jnp.where((first_place >= 0) & (places >= 0), places - first_place, 1) * (times > start)
-    count = count if to_today else count.at[0].set(0)
-    last = np.arange(len(times)) == len(times) - 1
-    # The run that ends the list has no length, and holds the events at maturity.
-    runs = Runs(
-        start,
-        times,
-        count,
-        due,
-        amounts,
-        last & _opens_at_maturity(contract),
-        first_place >= 0,
-        jnp.zeros_like(count),
+    # From an ex-date to a date that it ties with there is a step of no length, as the two may move apart.
+    start, first = _previous(stops.times), _previous(stops.numbers, _UNDATED)
+    steps = (
+        jnp.where((first != _UNDATED) & (stops.numbers != _UNDATED), stops.numbers - first, 1) * stops.used
     )
-    return Timeline(jax.tree.map(jnp.flip, runs), longest, 1, None if to_today else times[0])
+    runs = Runs(
+        start=start,
+        end=stops.times,
+        steps=steps if to_today else steps.at[0].set(0),
+        length=elapsed(start, stops.times) / jnp.maximum(steps, 1),
+        drops=stops.drops,
+        amount=stops.amounts,
+        cash_left=stops.cash_left,
+        opens=stops.is_maturity & _opens_at_maturity(contract),
+        closes=first != _UNDATED,
+        number=first,
+        level=jnp.zeros_like(steps),
+    )
+    return Timeline(jax.tree.map(jnp.flip, runs), longest, 1, None if to_today else stops.times[0], date)
 
 
-def _places(contract: Stepped, breaks: Array, longest: int) -> tuple[Array, int]:
+def _ends_of_runs(contract: Stepped, breaks: Array, longest: int) -> tuple[Array, int]:
     """The numbers of the evenly spaced dates at which runs end: a few, and those around each break."""
     count = contract.dates
-    longest = max(min(longest, count - 1), math.isqrt(count))
+    longest = longest if longest == 1 else max(min(longest, count - 1), math.isqrt(count))
     regular = np.unique(np.r_[np.arange(1, count, longest), count])
     if len(regular) + 3 * len(breaks) >= count:
         return jnp.arange(1, count + 1), 1
@@ -133,25 +195,19 @@ def ever_finer(
     With no steps, one solve has dates on either side of each ex-date and few others.
     """
     maturity = contract.maturity
-    ex_dates, amounts, due = _ex_dates(market, maturity)
-    within = jnp.where((breaks > 0) & (breaks < maturity), breaks, maturity)
-    ends = jnp.concatenate([ex_dates, maturity * np.array(grading.parts[1:]), within])
-    amounts, due = (jnp.pad(column, (0, len(ends) - len(due))) for column in (amounts, due))
-    if len(ex_dates) or len(breaks):
-        order = jnp.argsort(jax.lax.stop_gradient(ends))
-        ends, amounts, due = _tied(ends[order]), amounts[order], due[order]
-    starts = jnp.pad(ends[:-1], (1, 0))
+    stops = _graded_stops(market, maturity, breaks, grading)
+    # No step is taken between stops that coincide, so they all move as the first does.
+    lasts = stops.used & after(stops.times, _previous(stops.times)) | stops.is_maturity
+    periods = np.arange(len(lasts))
+    ends = stops.times[jax.lax.cummax(jnp.where(lasts, periods, 0))]
+    starts = _previous(ends)
 
-    # Each period between two of those times gets a whole number of the coarsest solve's steps.
-    part = jax.lax.stop_gradient(ends / jnp.where(maturity > 0, maturity, 1.0))
-    slopes = np.diff(grading.shares) / np.diff(grading.parts)
-    so_far = (slopes * jnp.clip(part[:, None] - np.array(grading.parts[:-1]), 0, np.diff(grading.parts))).sum(
-        1
-    )
+    # Each period between two stops gets a whole number of the coarsest solve's steps.
+    so_far = grading.share_by(jax.lax.stop_gradient(ends / jnp.where(maturity > 0, maturity, 1.0)))
     doublings = 2 ** np.arange(levels)[:, None]
     coarse = jnp.ceil(steps / doublings[-1] * jnp.diff(so_far, prepend=0.0) - 1e-3).astype(int)
-    counts = jnp.where(steps > 0, jnp.maximum(coarse, 1) * doublings, doublings == doublings[-1])
-    counts, due = counts * (ends > starts), due & ((steps > 0) | (doublings == doublings[-1]))
+    counts = lasts * jnp.where(steps > 0, jnp.maximum(coarse, 1) * doublings, doublings == doublings[-1])
+    due = stops.drops & ((steps > 0) | (doublings == doublings[-1]))
 
     # A row for each level and period, the latest first, is cut into as many runs as it needs.
     counts, due = counts[:, ::-1].ravel(), due[:, ::-1].ravel()
@@ -162,33 +218,40 @@ def ever_finer(
     taken = longest * (number - (jnp.cumsum(needed) - needed)[row])
     period, total = len(ends) - 1 - row % len(ends), counts[row]
     count = jnp.clip(total - taken, 0, longest)
+    length = elapsed(starts, ends)[period] / jnp.maximum(total, 1)
 
-    def after(steps: Array) -> Array:
-        left = jnp.maximum(total - steps, 0) / jnp.maximum(total, 1)
-        return jnp.where(steps == 0, ends[period], starts[period] + (ends - starts)[period] * left)
+    def before_end(steps: Array) -> Array:
+        return jnp.where(steps == 0, ends[period], starts[period] + length * jnp.maximum(total - steps, 0))
 
-    start, drops = after(taken + count), due[row] & (taken == 0)
     # An exercise may come just before an ex-date, and a barrier is watched up to maturity.
-    opens = drops | (taken == 0) & (count > 0) & (ends[period] == maturity) & _opens_at_maturity(contract)
-    runs = Runs(start, after(taken), count, drops, amounts[period], opens, start > 0, row // len(ends))
+    drops, at_maturity = due[row] & (taken == 0), stops.is_maturity[period] & (taken == 0) & (count > 0)
+    runs = Runs(
+        start=before_end(taken + count),
+        end=before_end(taken),
+        steps=count,
+        length=length,
+        drops=drops,
+        amount=stops.amounts[period],
+        cash_left=stops.cash_left[period],
+        opens=drops | at_maturity & _opens_at_maturity(contract),
+        closes=(period > 0) | (taken + count < total),
+        number=jnp.full_like(count, _UNDATED),
+        level=row // len(ends),
+    )
     return Timeline(runs, longest, levels)
+
+
+def _graded_stops(market: Market, maturity: Array, breaks: Array, grading: Grading) -> _Stops:
+    """The breaks, the ex-dates, and the times at which the dates change their spacing."""
+    own = maturity * np.array(grading.parts[1:])
+    given = breaks if market.cash is None else jnp.append(breaks, market.cash.times)
+    if not len(given):
+        return _stops(market, maturity, own, True)
+    clear = (jnp.abs(own[:, None] - given) >= _CROWDED * maturity).all(1).at[-1].set(True)
+    inside = after(breaks, 0.0) & after(maturity, breaks)
+    return _stops(market, maturity, jnp.append(breaks, own), jnp.append(inside, clear))
 
 
 def _opens_at_maturity(contract: Stepped) -> Array | bool:
     """Whether the loop has the last date's events. With a choice, it starts from their outcome."""
     return not contract.has_choice and contract.ends_on_date()
-
-
-def _ex_dates(market: Market, maturity: Array) -> tuple[Array, Array, Array]:
-    """Times, amounts, and whether each is due. One on a date of the contract comes just before it."""
-    if market.cash is None:
-        return jnp.zeros(0), jnp.zeros(0), jnp.zeros(0, bool)
-    due = due_by(market.cash, maturity)
-    return jnp.where(due, market.cash.times * (1 - 6 * epsilon()), maturity), market.cash.amounts, due
-
-
-def _tied(times: Array) -> Array:
-    """Sorted times, with equal ones given one derivative, since no step is taken between them."""
-    fixed = jax.lax.stop_gradient(times)
-    firsts = jnp.where(jnp.diff(fixed, prepend=-1.0) > 0, np.arange(len(times)), 0)
-    return times[jax.lax.cummax(firsts)]

@@ -9,7 +9,7 @@ from jax import Array, lax
 from levyjax.curves import Curve, accrued
 from levyjax.market import Market
 from levyjax.models.additive import AdditiveModel
-from levyjax.precision import epsilon
+from levyjax.times import after
 
 
 class Periods(NamedTuple):
@@ -37,8 +37,7 @@ def periods_of(model: AdditiveModel, market: Market, maturity: Array) -> Periods
     else:
         breaks = jnp.sort(jnp.concatenate([model.break_times(), market.knots()]))
         # A break that rounding alone sets apart from another, or from the maturity, starts no period.
-        gap = epsilon() ** 0.6 * maturity
-        kept = (jnp.diff(breaks, prepend=0.0) > gap) & (breaks < maturity - gap)
+        kept = after(breaks, jnp.pad(breaks[:-1], (1, 0))) & after(maturity, breaks)
         edges = jnp.concatenate([jnp.zeros(1), jnp.sort(jnp.where(kept, breaks, maturity)), maturity[None]])
         used = jnp.arange(len(edges) - 1) <= kept.sum()
     starts, lengths = jnp.where(used, edges[:-1], 0), jnp.where(used, jnp.diff(edges), edges[1])
