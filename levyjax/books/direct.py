@@ -14,7 +14,7 @@ from levyjax.books.book import Book
 from levyjax.books.groups import in_groups
 from levyjax.books.padding import cut, cut_on_host, padded
 from levyjax.books.plans import Problem, planned
-from levyjax.books.refinement import refine
+from levyjax.books.refinement import refine, warn_of
 from levyjax.checks import is_concrete
 from levyjax.methods.base import Method
 
@@ -25,7 +25,7 @@ INVALID = -1.0
 
 
 def run_directly(program: Program, asked: Problem) -> Any:
-    """The program's results. Bad input raises, and a default method's poor answers are refined."""
+    """The program's results. Bad input raises, and poor answers are refined or come with a warning."""
     problem, plan, in_numpy = planned(asked)
     model, contract, market, method = problem
     book = Book((contract, market), plan.shape)
@@ -45,7 +45,7 @@ def run_directly(program: Program, asked: Problem) -> Any:
     settled = method.settled(model, contract, market)
     results, doubt = program(model, *padded(book), settled)
     answer = cut(results, book.shape)
-    must_look = refining and not settled.trusted(model, contract)
+    must_look = (refining or _states_allowed_error(method)) and not settled.trusted(model, contract)
     if not (must_look or doubt.is_ready()) and plan.host_can_check(problem):
         rules.check(*problem)  # While the device works.
     elif np.asarray(doubt).any():
@@ -78,11 +78,17 @@ def _settle_doubts(program: Program, problem: Problem, refining: bool, book: Boo
     results, doubt = first
     if (doubt == INVALID).any():
         rules.check(*problem)
-    if not (refining and (doubt > 0).any()):
-        return results
-    return refine(
-        functools.partial(_run_on_host, program, problem.model), problem.model, book, problem.method, first
-    )
+    if refining and (doubt > 0).any():
+        run = functools.partial(_run_on_host, program, problem.model)
+        return refine(run, problem.model, book, problem.method, first)
+    if _states_allowed_error(problem.method):
+        warn_of(doubt, problem.method)
+    return results
+
+
+def _states_allowed_error(method: Method) -> bool:
+    """If it does not, its `poor` only guides refinement, and says nothing of sizes that the caller chose."""
+    return type(method).allowed_error is not Method.allowed_error
 
 
 def _has_no_settings(method: Method) -> bool:

@@ -23,7 +23,7 @@ _MOST_ROUNDS = 8
 
 
 class AccuracyWarning(RuntimeWarning):
-    """Some prices miss the accuracy that their method aims at, and no finer method mended them.
+    """Some prices miss the accuracy that their method aims at, and were not mended by a finer one.
 
     `price_with_error` says by how much. A price with no correct digit is NaN.
     """
@@ -31,6 +31,8 @@ class AccuracyWarning(RuntimeWarning):
 
 def has_no_digits(result: Estimate, method: Method, *problem: Any) -> Array:
     """Where the error is as large as the price, and far from what the method aims at. To be traced."""
+    if not method.voids_lost_prices:
+        return jnp.zeros((), bool)
     far_off = method.poor(Estimate(result.price, result.error / _HOPELESS), *problem)
     return far_off & ~(result.error < jnp.abs(result.price))
 
@@ -53,7 +55,7 @@ def refine(
     `run` gives a book's results and doubts in NumPy, as `first` holds those of `method`.
     """
     results, doubt = jax.tree.map(np.array, first)
-    name = type(method).__name__
+    first_method = method
     for _ in range(_MOST_ROUNDS):
         poor = doubt > 0
         if not poor.any():
@@ -76,13 +78,15 @@ def refine(
         mended[poor] = better
         for old, new in zip(*map(jax.tree.leaves, [(results, doubt), (found, its_doubt)]), strict=True):
             old[mended] = new[better]
-    if (doubt > 0).any():
-        _warn_of(np.maximum(doubt, 0), name)
+    warn_of(doubt, first_method)
     return results
 
 
-def _warn_of(doubt: np.ndarray, method_name: str) -> None:
+def warn_of(doubt: np.ndarray, method: Method) -> None:
     """Say how many prices are poor, and how poor, at the line of the user's program that asked for them."""
+    if not (doubt > 0).any():
+        return
+    doubt, method_name = np.maximum(doubt, 0), type(method).__name__
     lost, finite = np.isinf(doubt).sum(), doubt[np.isfinite(doubt)]
     details = [f"errors reach {finite.max():.1g}"] if finite.any() else []
     details += [f"{lost} of them may have no correct digit"] if lost else []

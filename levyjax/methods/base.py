@@ -24,6 +24,9 @@ class Method(Record):
 
     # Among the built-in methods that can price a pairing, the default is the one with the lowest number.
     preference: ClassVar[int] = 100
+    # Whether a price becomes NaN when its error exceeds it and is far beyond `allowed_error`. A method says
+    # no if its estimate can be far above the true error, or costs a solve that a traced `price` should skip.
+    voids_lost_prices: ClassVar[bool] = True
 
     @abc.abstractmethod
     def supports(self, model: Any, contract: Any) -> bool:
@@ -65,9 +68,18 @@ class Method(Record):
         """Whether no answer is `poor` for these types, so that a direct call need not wait to find out."""
         return False
 
+    def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
+        """The absolute error that the method's defaults promise for each price. Infinity promises nothing.
+
+        A direct call warns of a larger one, whoever chose the sizes. This is traced with `price`, so it
+        must be cheap.
+        """
+        return jnp.full((), jnp.inf)
+
     def poor(self, estimate: Estimate, model: Any, contract: Any, market: Any) -> Array:
-        """Which entries miss what this method aims at. It is traced with `price`, so it must be cheap."""
-        return jnp.zeros((), bool)
+        """Which entries have an error that is not within `allowed_error`, as NaN is not."""
+        allowed = self.allowed_error(estimate.price, model, contract, market)
+        return ~((estimate.error <= allowed) | (allowed == jnp.inf))
 
     def refined(self, model: Any, contract: Any, market: Any) -> "Method | None":
         """A finer method for a concrete call to try after a `poor` answer, if there is one."""

@@ -8,7 +8,7 @@ import levyjax as lj
 from levyjax.books import direct
 from levyjax.books.refinement import AccuracyWarning
 from levyjax.checks import Rule
-from levyjax.methods.base import Estimate
+from levyjax.methods.base import Estimate, Method
 from tests.books.closed_forms import Coarse, Vectorised, formula
 
 MODEL, MARKET = lj.BlackScholes(0.25), lj.Market(100)
@@ -78,6 +78,32 @@ def test_a_price_with_no_digits_is_nan_even_under_tracing():
 
 def test_sizes_that_the_caller_chose_are_kept():
     assert lj.price_with_error(MODEL, lj.European(1e4, 1), MARKET, Coarse(level=1)).error == 10
+
+
+class Promising(Coarse):
+    poor = Method.poor
+
+    def allowed_error(self, price, model, contract, market):
+        return jnp.asarray(0.1)
+
+
+class Unsure(Vectorised):
+    def estimate(self, model, contract, market):
+        price = super().estimate(model, contract, market).price
+        return Estimate(price, jnp.nan * price)
+
+
+def test_sizes_that_the_caller_chose_warn_beyond_the_allowed_error():
+    options = lj.European([10, 1e4], 1)
+    with pytest.warns(AccuracyWarning, match=r"1 of 2 prices .* Promising .* at \[1\]"):
+        error = lj.price_with_error(MODEL, options, MARKET, Promising(level=1)).error
+    np.testing.assert_allclose(error, [0.01, 10])
+    np.testing.assert_allclose(lj.price_with_error(MODEL, options, MARKET, Promising()).error, 0.01)
+
+
+def test_a_method_that_promises_nothing_is_not_judged():
+    option = lj.European(100, 1)
+    assert lj.price(MODEL, option, MARKET, Unsure()) == formula(MODEL, option, MARKET)
 
 
 class Trusted(Vectorised):

@@ -62,8 +62,8 @@ class HurdZhou(Method):
     def honours(self, model: Any, contract: Any) -> Feature:
         return Feature.CURVES | Feature.ESCROW
 
-    def poor(self, estimate: Estimate, model: Any, contract: Any, market: Any) -> Array:
-        return ~(estimate.error <= epsilon() ** _POOR * (market[0].spot + market[1].spot))
+    def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
+        return epsilon() ** _POOR * (market[0].spot + market[1].spot)
 
     def refined(self, model: Any, contract: Any, market: Any) -> "HurdZhou | None":
         return HurdZhou(min(_FINER * self.size, _FINEST)) if self.size < _FINEST else None

@@ -68,12 +68,10 @@ class ReturnsMethod(Method):
             jax.checkpoint(discounted) if many else discounted, contract, market, self.shared_fields
         )
 
-    def poor(self, estimate: Estimate, model: Any, contract: Any, market: Any) -> Array:
+    def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
         rounding = _ROUNDING_AIM * epsilon()
         relative, absolute = max(self.aim, rounding), max(_ABSOLUTE_AIM, rounding)
-        return ~(
-            estimate.error <= relative * abs(estimate.price) + absolute * self.notional(contract, market)
-        )
+        return relative * abs(price) + absolute * self.notional(contract, market)
 
     def refined(self, model: Any, contract: Any, market: Any) -> Self | None:
         return type(self)(2 * self.nodes) if 2 * self.nodes <= self.node_range[1] else None

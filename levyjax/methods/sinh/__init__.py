@@ -89,9 +89,9 @@ class Sinh(Method):
         places = representatives_of(np.asarray(contract.maturity), model.stationary)
         return replaced(self, _representatives=places)
 
-    def poor(self, estimate: Estimate, model: Any, contract: Any, market: Any) -> Array:
+    def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
         uncounted = self._counts_jumps is False and self.nodes is None
-        return _misses(estimate, _WORTH_MENDING if uncounted else _POOR, _scale(contract, market.spot))
+        return _allowance(price, _WORTH_MENDING if uncounted else _POOR, _scale(contract, market.spot))
 
     def refined(self, model: Any, contract: Any, market: Any) -> Method | None:
         if self._counts_jumps is False and self.nodes is None:
@@ -119,7 +119,8 @@ class Sinh(Method):
             result = result._replace(error=result.error + lax.stop_gradient(scale) * unseen_error(model, t))
             if self._counts_jumps is not False:
                 ceilings = (1.0, 0.0) if digital else (strike * ~call, forward * call)
-                result = mended(result, _misses(result, _WORTH_MENDING, scale), model, t, priced, ceilings)
+                misses = ~(result.error <= _allowance(result.price, _WORTH_MENDING, scale))
+                result = mended(result, misses, model, t, priced, ceilings)
         intrinsic = jnp.maximum(jnp.where(call, forward - strike, strike - forward), 0)
         lower, upper = (0.0, 1.0) if digital else (intrinsic, jnp.where(call, forward, strike))
         negligible = epsilon() ** _NEGLIGIBLE * (scale if digital else forward + strike)
@@ -133,8 +134,8 @@ class Sinh(Method):
 _HONOURED = Feature.CURVES | Feature.ESCROW | Feature.OWN_FORWARD | Feature.OWN_LAW
 
 
-def _misses(estimate: Estimate, power: float, scale: Array | float) -> Array:
-    return ~(estimate.error <= epsilon() ** power * (jnp.abs(estimate.price) + scale))
+def _allowance(price: Array, power: float, scale: Array | float) -> Array:
+    return epsilon() ** power * (jnp.abs(price) + scale)
 
 
 def _scale(contract: European | Digital, price_of_asset: Array) -> Array | float:

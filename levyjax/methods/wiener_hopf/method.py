@@ -112,12 +112,12 @@ class WienerHopf(Method):
     def first_attempt(self, model: Any) -> Self:
         return replaced(self, _european=self._european.first_attempt(model))
 
-    def poor(self, estimate: Estimate, model: Any, contract: Any, market: Any) -> Array:
+    def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
         amounts = (
             value for name, value in contract.entries().items() if name in ("strike", "rebate", "extreme")
         )
         size = 1.0 if isinstance(contract, Touch) else functools.reduce(jnp.maximum, amounts, market.spot)
-        return estimate.error > _RELATIVE_AIM * jnp.abs(estimate.price) + _ABSOLUTE_AIM * rounding() * size
+        return _RELATIVE_AIM * jnp.abs(price) + _ABSOLUTE_AIM * rounding() * size
 
     def refined(self, model: Any, contract: Any, market: Any) -> "WienerHopf | None":
         european = Sinh(per_strike=True, nodes=_FINE_EUROPEAN_NODES)
