@@ -21,6 +21,7 @@ from levyjax.contracts.base import Contract
 from levyjax.market import Market
 from levyjax.methods.base import Estimate, Method
 from levyjax.models.base import Model
+from levyjax.numerics.derivatives import held
 from levyjax.numerics.promotion import standard_promotion
 from levyjax.programs.compiled import compiled, is_direct
 
@@ -123,13 +124,12 @@ def assess(model: Model, contract: Contract, market: Markets, method: Method) ->
         return Estimate(jnp.zeros(valid.shape), jnp.zeros(valid.shape)), jnp.zeros(valid.shape)
     markets = jax.tree.map(rules.defused, market, is_leaf=lambda x: isinstance(x, Market))
     problem = model, rules.defused(contract), markets
-    result = method.estimate(*problem)
-    lost = has_no_digits(jax.lax.stop_gradient(result), method, *problem)
-    result = result._replace(price=jnp.where(lost, jnp.nan, result.price))
-    doubt = jnp.where(valid, doubt_of(jax.lax.stop_gradient(result), method, *problem), INVALID)
+    price, error, evident = method.judged(*problem)
+    price = jnp.where(has_no_digits(held(Estimate(price, evident)), method, *problem), jnp.nan, price)
+    doubt = jnp.where(valid, doubt_of(held(Estimate(price, evident)), method, *problem), INVALID)
     # The product makes a bad model's gradients NaN too, where a selection would make them zero.
     poison = jnp.where(model_valid, 1.0, jnp.nan)
-    result = Estimate(*(jnp.where(valid | ~model_valid, part * poison, jnp.nan) for part in result))
+    result = Estimate(*(jnp.where(valid | ~model_valid, part * poison, jnp.nan) for part in (price, error)))
     return result, jax.lax.stop_gradient(doubt)
 
 

@@ -19,6 +19,14 @@ class Estimate(NamedTuple):
     error: Array
 
 
+class Judged(NamedTuple):
+    """An estimate, and the part of its error that `price` goes by."""
+
+    price: Array
+    error: Array
+    evident_error: Array
+
+
 class Method(Record):
     """A way to price. Its sizes are static fields; it works with none given."""
 
@@ -51,6 +59,11 @@ class Method(Record):
         An entry's price may depend on no other entry's spot, rate or maturity, at least in its
         derivatives: `greeks` moves all entries at once, in forward mode, and twice in spot.
         """
+
+    def judged(self, model: Any, contract: Any, market: Any) -> Judged:
+        """`estimate`, for a method whose whole error costs more than `price` should pay for every answer."""
+        price, error = self.estimate(model, contract, market)
+        return Judged(price, error, error)
 
     def shared(self, model: Any, contract: Any, market: Any) -> Collection[str] | None:
         """The fields in which options may differ and still share one costly solve. None if it has none."""

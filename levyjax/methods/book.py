@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from levyjax.methods.base import Estimate
 from levyjax.schedules import replaced
+
+Results = TypeVar("Results")
 
 # Enough to keep an accelerator busy, and few enough that memory does not grow with the book.
 _SIDE_BY_SIDE = 16
@@ -22,8 +23,8 @@ def count_solves(contract: Any, market: Any, shared: Collection[str]) -> int:
 
 
 def by_solve(
-    solve: Callable[[Any, Any], Estimate], contract: Any, market: Any, shared: Collection[str]
-) -> Estimate:
+    solve: Callable[[Any, Any], Results], contract: Any, market: Any, shared: Collection[str]
+) -> Results:
     """Call `solve` on each group of options, with vectors in the `shared` fields and scalars in the rest.
 
     Groups are told from shapes alone. A CPU takes them in turn, and an accelerator a few side by side.
@@ -33,7 +34,7 @@ def by_solve(
     if count_solves(contract, market, shared) > 2 * count_solves(contract, market, {*shared, "call"}):
         flags = np.array([True, False]).reshape((2,) + (1,) * len(shape))
         both = by_solve(solve, replaced(contract, call=flags), market, shared)
-        return Estimate(*(jnp.where(contract.call, call, put) for call, put in both))
+        return jax.tree.map(lambda pair: jnp.where(contract.call, *pair), both)
 
     separate = np.broadcast_shapes(
         (1,) * len(shape), *(jnp.shape(value) for (_, name), value in fields.items() if name not in shared)
@@ -44,7 +45,7 @@ def by_solve(
         table = jnp.broadcast_to(value, shape if name in shared else separate).transpose(order)
         return table.reshape(count, -1) if name in shared else table.ravel()
 
-    def one(group: dict[tuple[int, str], jax.Array]) -> Estimate:
+    def one(group: dict[tuple[int, str], jax.Array]) -> Results:
         option, *markets = (
             replaced(record, **{name: group[number, name] for name in record.entries()})
             for number, record in enumerate(_records(contract, market))
@@ -59,7 +60,7 @@ def by_solve(
             one, groups, batch_size=None if jax.default_backend() == "cpu" else _SIDE_BY_SIDE
         )
     ordered = [shape[axis] for axis in order]
-    return Estimate(*(part.reshape(ordered).transpose(np.argsort(order)) for part in results))
+    return jax.tree.map(lambda part: part.reshape(ordered).transpose(np.argsort(order)), results)
 
 
 def with_entries(contract: Any, market: Any, entries: Mapping[str, Any]) -> tuple[Any, Any]:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax.contracts.payoffs import Payoff
 from levyjax.curves import accrued
 from levyjax.methods.stepping.cell_space import Cells
 from levyjax.methods.stepping.claims import Claim
@@ -18,6 +19,7 @@ from levyjax.methods.stepping.timeline import Timeline, ever_finer, on_dates
 from levyjax.numerics.positive_part import positive_share
 from levyjax.numerics.richardson import extrapolate
 from levyjax.precision import epsilon
+from levyjax.pytrees import Real
 from levyjax.times import after, coincide
 
 # The powers of the step in the distance from a Bermudan's boundary to the American's.
@@ -62,10 +64,21 @@ def find_boundary(
 
 
 def _locate(stepper: LineStepper, claim: Claim, trusted: Layout, held: Array, escrow: Array) -> Array:
-    """The highest price below which, and the lowest above which, exercise beats `held`."""
+    return escrow + jnp.exp(
+        crossings(stepper, claim.events()[0].pays, held, escrow, trusted.low, trusted.high)
+    )
+
+
+def crossings(
+    stepper: LineStepper, payoff: Payoff, held: Array, escrow: Real, low: Array, high: Array
+) -> Array:
+    """The highest log price below which, and the lowest above which, the payoff beats `held`.
+
+    They are sought between `low` and `high`, and are NaN if there is none. The last axis is the regimes'.
+    """
     grid = stepper.grid
-    exercised, edges = Cells(grid, escrow).gain(claim.events()[0].pays), grid.points(1.0)[:-1]
-    inside = (edges > trusted.low) & (edges < trusted.high)
+    exercised, edges = Cells(grid, escrow).gain(payoff), grid.points(1.0)[:-1]
+    inside = (edges > low) & (edges < high)
     # Where holding is as good as exercising, noise must not decide.
     advantage = (
         (exercised - stepper.shown(held)).at[:, 0].add(-max(1e-9, 10 * epsilon()) * jnp.abs(exercised[0]))
@@ -74,7 +87,7 @@ def _locate(stepper: LineStepper, claim: Claim, trusted: Layout, held: Array, es
     past = grid.width * (share[:, :-1] + share[:, 1:] - 1)
     below = jnp.where(inside & pays[:, :-1] & ~pays[:, 1:], edges + past, jnp.nan)
     above = jnp.where(inside & ~pays[:, :-1] & pays[:, 1:], edges - past, jnp.nan)
-    return escrow + jnp.exp(jnp.stack([jnp.nanmax(below, axis=-1), jnp.nanmin(above, axis=-1)]))
+    return jnp.stack([jnp.nanmax(below, axis=-1), jnp.nanmin(above, axis=-1)])
 
 
 def _at_times(timeline: Timeline, notes: Array, level: int, times: Array) -> Array:

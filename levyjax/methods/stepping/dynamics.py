@@ -74,10 +74,12 @@ class Plan(NamedTuple):
     """Takes a number of points, and the factor by which the solve is finer than the one for the price."""
     sizes: tuple[int, ...]
     """Numbers of points to choose from, the least first."""
+    splits: tuple[int, ...]
+    """For each size, the time steps that the dynamics add between a claim's dates, or 0 if they need none."""
     enough: Array
     """Whether each size should meet the accuracy that the defaults aim at."""
     doubtful: Array
-    """Whether even the largest is far from that."""
+    """Whether even the largest may be far from that, so that a second solve must judge it."""
     steps: Array | int
     most_steps: int
     grading: Grading
@@ -104,8 +106,10 @@ class Dynamics(Module):
     # Steps that share a multiplier. More spare its cost, and make short runs waste time on empty places.
     longest_run: ClassVar[int] = 32
 
-    # Refinement stops at this size, where a solve takes seconds.
-    most_refined_points: ClassVar[int] = 2**18
+    # Refinement multiplies the points by the first number, up to the second, where a solve takes seconds.
+    refinement: ClassVar[tuple[int, int]] = 4, 2**18
+    # The relative errors beyond which a price is inaccurate: with dates, and without.
+    tolerances: ClassVar[tuple[float, float]] = 2e-5, 1e-4
     # What the market may have beyond flat rates.
     honoured: ClassVar[Feature] = Feature.NONE
 

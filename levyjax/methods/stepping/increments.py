@@ -11,7 +11,7 @@ from levyjax.checks import Rule
 from levyjax.market import Feature
 from levyjax.methods.stepping.claims import Claim
 from levyjax.methods.stepping.layout import Layout
-from levyjax.methods.stepping.line import Convolution, LineDynamics, LineStepper
+from levyjax.methods.stepping.line import FIRST, Convolution, LineDynamics, LineStepper
 from levyjax.numerics.elementary import expm1
 from levyjax.numerics.fusion import stored
 from levyjax.pytrees import Real
@@ -47,6 +47,10 @@ class Additive(LineDynamics):
             return self.exponents(u, maturity)
         starts = _SAMPLE_STARTS * (maturity - length)
         return self.model.log_increment(u, starts, starts + length) / length
+
+    def first_exponents(self, u: Array, maturity: Array) -> Array:
+        length = FIRST * maturity
+        return self.exponents(u, length) + 1j * u * self.carry(length) / length
 
     def stepper(self, claim: Claim, layout: Layout, cells: int, steps: int) -> LineStepper:
         return _AdditiveStepper(self, claim, layout, cells)

@@ -5,21 +5,21 @@ import jax.numpy as jnp
 from levyjax.contracts.european import European
 from levyjax.contracts.payoffs import Cash, Vanilla, as_payoff
 from levyjax.contracts.stepped import Stepped
-from levyjax.methods.base import Estimate
+from levyjax.methods.base import Judged
 from levyjax.methods.catalog import can_price
 from levyjax.methods.sinh import Sinh
 from levyjax.methods.stepping.claims import AfterKnock
 from levyjax.methods.stepping.dynamics import Dynamics
-from levyjax.methods.stepping.valuation import value
+from levyjax.methods.stepping.valuation import Settings, value
 
 
-def paid_regardless(dynamics: Dynamics, contract: Stepped, points: int | None, steps: int | None) -> Estimate:
+def paid_regardless(dynamics: Dynamics, contract: Stepped, settings: Settings) -> Judged:
     """The value of the `after_knock` payoff if it were paid whatever happens, by the cheapest exact means."""
     model, market, payoff = dynamics.model, dynamics.market, as_payoff(contract.after_knock())
     if isinstance(payoff, Cash):
-        return Estimate(payoff.amount * market.discount(contract.maturity), jnp.zeros(()))
+        return Judged(payoff.amount * market.discount(contract.maturity), jnp.zeros(()), jnp.zeros(()))
     if isinstance(payoff, Vanilla):
         option = European(payoff.strike, contract.maturity, payoff.call)
         if can_price(Sinh(), model, option, market.features):
-            return Sinh().estimate(model, option, market)
-    return value(dynamics, AfterKnock(contract), points, steps)
+            return Sinh().judged(model, option, market)
+    return value(dynamics, AfterKnock(contract), settings)

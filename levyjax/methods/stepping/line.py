@@ -21,6 +21,9 @@ from levyjax.numerics.dividend_drop import dropped
 from levyjax.numerics.fusion import stored
 from levyjax.pytrees import Real
 
+# The share of the life that stands for its first instant.
+FIRST = 1e-3
+
 
 def cells_for(points: int) -> int:
     """The least even number of cells that have this many unknowns."""
@@ -44,6 +47,10 @@ class LineDynamics(Dynamics, LineLaw):
             return resolution.DATED
         return resolution.DROPPED if Feature.DROPS in self.market.features else resolution.CONTINUOUS
 
+    def first_exponents(self, u: Array, maturity: Array) -> Array:
+        """The exponent of the log price just after today, with its forward's drift, for each regime."""
+        return self.fine_exponents(u, maturity) + 1j * u * self.carry(FIRST * maturity) / (FIRST * maturity)
+
     def plan(self, claim: Claim, steps: int | None) -> Plan:
         x = log_spots(self, claim)
         layout, sizes = lay_out(self, claim, x), self.sizes(claim)
@@ -57,6 +64,7 @@ class LineDynamics(Dynamics, LineLaw):
         return Plan(
             stepper=stepper,
             sizes=tuple(TERMS * size.cells for size in sizes),
+            splits=tuple(size.steps for size in sizes),
             enough=survey.enough,
             doubtful=survey.doubtful,
             steps=steps or survey.steps,
@@ -124,6 +132,10 @@ class LineStepper(Stepper):
     def shown(self, state: Array) -> Array:
         """The values that an exercise boundary is given for: those of each regime."""
         return state
+
+    def shown_weights(self) -> Array:
+        """The weight of each of those in today's value."""
+        return self.weights()
 
     def carried(self, x: Array, length: Array) -> Array:
         """Where a drift that is not in the multiplier takes these log prices."""

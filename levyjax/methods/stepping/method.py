@@ -11,10 +11,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.checks import Rule
+from levyjax.contracts.base import Contract
 from levyjax.contracts.european import Terminal
 from levyjax.contracts.stepped import Stepped
 from levyjax.market import Feature, Market
-from levyjax.methods.base import Estimate, Method
+from levyjax.methods.base import Estimate, Judged, Method
 from levyjax.methods.book import by_solve, count_solves
 from levyjax.methods.stepping.boundary import find_boundary
 from levyjax.methods.stepping.claims import claim_of
@@ -23,19 +24,24 @@ from levyjax.methods.stepping.increments import Additive, Regimes
 from levyjax.methods.stepping.knock_in import paid_regardless
 from levyjax.methods.stepping.settling import largest_needed
 from levyjax.methods.stepping.transport import Drift, Reversion
-from levyjax.methods.stepping.two_assets import TwoAssets
-from levyjax.methods.stepping.valuation import in_units, per_unit, value
+from levyjax.methods.stepping.two_assets import TWO_ASSET_SIZES, TwoAssets
+from levyjax.methods.stepping.valuation import Settings, in_units, per_unit, value
 from levyjax.methods.stepping.variance import Variance
 from levyjax.models.additive import AdditiveModel
 from levyjax.models.capabilities import Driven, HasVarianceFactor, Reverting, Switching, offers
 from levyjax.models.two_asset import TwoAssetModel
+from levyjax.precision import epsilon
 from levyjax.programs.compiled import compiled_quickly
 from levyjax.schedules import replaced
 
 # A point takes about a kilobyte while the step is built and the error estimated.
 _LIMITS = {"points": (64, 2**21), "steps": (1, 2**20)}
-# A checked price is poor beyond the loosest of the defaults' aims, or this share of the spot if that is more.
-_POOR_SHARE_OF_PRICE, _POOR_SHARE_OF_SPOT = 3e-4, 1e-7
+# The tolerance is absolute for prices below this share of what is at stake.
+_SMALL_PRICE = 1e-3
+# In 32 bits the steps leave up to this many units of rounding.
+_ROUNDINGS = 300
+# Refinement stops at this many points times steps, where a solve and its check take some ten seconds.
+_MOST_WORK = 2**25
 
 
 class Stepping(Method):
@@ -83,16 +89,19 @@ class Stepping(Method):
         return strip if strip and count_solves(contract, market, strip) < by_spot else ("spot",)
 
     def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
-        def solve(contract: Any, market: Any) -> Estimate:
+        return Estimate(*self.judged(model, contract, market)[:2])
+
+    def judged(self, model: Any, contract: Any, market: Any) -> Judged:
+        settings = Settings(self.points, self.steps, self.checked)
+
+        def solve(contract: Any, market: Any) -> Judged:
             dynamics, claim = self._kind(model)(model, market), claim_of(contract)
             if field := self._scale_field(model, contract, market):
-                result = per_unit(dynamics, claim, field, self.points, self.steps)
+                result = per_unit(dynamics, claim, field, settings)
             else:
-                result = value(dynamics, claim, self.points, self.steps)
+                result = value(dynamics, claim, settings)
             if isinstance(contract, Stepped) and contract.after_knock() is not None:
-                result = jax.tree.map(
-                    jnp.add, result, paid_regardless(dynamics, contract, self.points, self.steps)
-                )
+                result = jax.tree.map(jnp.add, result, paid_regardless(dynamics, contract, settings))
             return result._replace(
                 price=jnp.where(_never_negative(contract) & (result.price < 0), 0.0, result.price)
             )
@@ -100,24 +109,33 @@ class Stepping(Method):
         return by_solve(solve, contract, market, self.shared(model, contract, market))
 
     def settled(self, model: Any, contract: Any, market: Any) -> Self:
-        if self.points or not isinstance(market, Market):
+        if self.points and self.checked:
             return self
-        needed = functools.partial(_size_needed, self, model)
-        points, doubtful = largest_needed(needed, contract, market, self.shared(model, contract, market))
-        return replaced(self, points=int(points), checked=self.checked or bool(doubtful))
+        points, steps, doubtful = self._needed(model, contract, market)
+        too_small = (self.points or points) < points or (self.steps or steps) < steps
+        unsuited = not self.is_default(model, contract)
+        checked = self.checked or bool(doubtful) or too_small or unsuited
+        return replaced(self, points=self.points or points, checked=checked)
 
-    def trusted(self, model: Any, contract: Any) -> bool:
-        return not self.checked
-
-    def poor(self, estimate: Estimate, model: Any, contract: Any, market: Any) -> Array:
-        if not self.checked:
-            return jnp.zeros((), bool)
-        spot = jax.tree.leaves(market, is_leaf=lambda node: isinstance(node, Market))[0].spot
-        return estimate.error > _POOR_SHARE_OF_PRICE * jnp.abs(estimate.price) + _POOR_SHARE_OF_SPOT * spot
+    def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
+        relative = self._kind(model).tolerances[claim_of(contract).schedule.continuous]
+        absolute = max(relative * _SMALL_PRICE, _ROUNDINGS * epsilon())
+        return relative * jnp.abs(price) + absolute * _stake(contract, market)
 
     def refined(self, model: Any, contract: Any, market: Any) -> Self | None:
-        points = 4 * (self.points or 0)
-        return replaced(self, points=points) if 0 < points <= self._kind(model).most_refined_points else None
+        factor, most = self._kind(model).refinement
+        if not 0 < (points := factor * (self.points or 0)) <= most:
+            return None
+        # Unless a second solve found the fault, it lies beside an exercise boundary and the dates are enough.
+        steps = 2 * (self.steps or self._needed(model, contract, market)[1]) if self.checked else 0
+        return replaced(self, points=points, steps=steps or None) if points * steps <= _MOST_WORK else None
+
+    def _needed(self, model: Any, contract: Any, market: Any) -> list[int]:
+        """The points and steps that the defaults would take, and whether even those are in doubt."""
+        if not isinstance(market, Market):
+            return list(TWO_ASSET_SIZES)
+        needed = functools.partial(_size_needed, type(self)(), model)
+        return largest_needed(needed, contract, market, self.shared(model, contract, market)).tolist()
 
     def boundary(self, model: Any, contract: Stepped, market: Market) -> tuple[Array, Array]:
         """Times, and prices of shape (times, 2, regimes) below and above which exercise pays."""
@@ -139,12 +157,31 @@ class Stepping(Method):
 
 @compiled_quickly
 def _size_needed(method: Stepping, model: Any, contract: Any, market: Market) -> Array:
-    """The points of the first size that is enough, and whether even the last is doubtful."""
+    """The points of the first size that is enough, the steps, and whether even the last size is doubtful."""
     problem = method._kind(model)(model, market), claim_of(contract)
     if field := method._scale_field(model, contract, market):
         problem = in_units(*problem, field)
-    plan = problem[0].plan(problem[1], method.steps)
-    return jnp.stack([jnp.array(plan.sizes)[plan.first_sufficient()], plan.doubtful])
+    plan = problem[0].plan(problem[1], None)
+    # Only a continuous claim, or a drift that is split, has steps of the method's own.
+    splits = jnp.array(plan.splits)[plan.first_sufficient()]
+    steps = plan.steps if problem[1].schedule.continuous else splits
+    return jnp.stack([jnp.array(plan.sizes)[plan.first_sufficient()], steps, plan.doubtful]).astype(int)
+
+
+def _stake(contract: Contract, market: Market | tuple[Market, Market]) -> Array:
+    """The size of what each option pays at prices around today's."""
+    spots = [asset.spot for asset in (market if isinstance(market, tuple) else (market,))]
+    entries = contract.entries()
+
+    # A user's payoffs are written for one option.
+    @jnp.vectorize
+    def of_one(*numbers: Array) -> Array:
+        claim = claim_of(replaced(contract, **dict(zip(entries, numbers, strict=False))))
+        first, *other = numbers[len(entries) :]
+        paid = [payoff(factor * first, *other) for payoff in claim.payoffs() for factor in (0.5, 1, 2)]
+        return jnp.nanmax(jnp.abs(jnp.stack(paid)), initial=0.0)
+
+    return of_one(*entries.values(), *spots)
 
 
 def _never_negative(contract: Any) -> Any:

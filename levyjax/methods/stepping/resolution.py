@@ -27,7 +27,7 @@ class Size(NamedTuple):
     """Cells, and time steps for dynamics that need more than the contract's dates."""
 
     cells: int
-    steps: int = 1
+    steps: int = 0
 
 
 DATED = Size(256), Size(1024), Size(16384)
@@ -49,6 +49,8 @@ _CHANGE_BY_DATE, _CHANGE_BY_SPLIT = 3e-3, 5e-3
 _PEAK_LIMIT = 0.35
 # Width squared over variance, times the interest, where the value meets the payoff in a kink.
 _KINK_LIMIT = 5e-4
+# Width times the rate at which the value falls off beside an exercise boundary, under a strong drift.
+_STEEP_LIMIT = 0.2
 # The mean square that cubics may miss of a jump and of a kink, once a step has smoothed them.
 _JUMP_LIMIT, _KINK_SQUARE_LIMIT = 1e-6, 3e-9
 # Those limits are this much looser for prices that are only aimed to 1e-4 or so.
@@ -100,7 +102,7 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
 
     roomy = (layout.corridor == 0) | (layout.corridor > _CELLS_IN_CORRIDOR * width)
     # A law with no spread has no peak to resolve.
-    doubtful = ~resolved[-1] & (deviation > 10 * _LEAST_DEVIATION)
+    doubtful = ~resolved[-1] & (deviation > 10 * _LEAST_DEVIATION) | ~roomy[-1]
     orders: Sequence[Real] = ()
     if not schedule.continuous:
         lengths = gaps(claim)
@@ -109,7 +111,9 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
         if Feature.DROPS in law.market.features:
             exposed |= ~smooths(_first_ex_date(law.market.cash, maturity), law.slack)
         enough = smooths(shortest, law.slack * jnp.where(exposed, _TIGHTER, 1.0)) & roomy
-        enough &= law.exact | resolved & (change < _CHANGE_BY_SPLIT * splits)
+        split_finely = law.exact | (change < _CHANGE_BY_SPLIT * splits)
+        enough &= (law.exact | resolved) & split_finely
+        doubtful |= ~split_finely[-1]
     elif schedule.has_choice:
         # Where drift outruns the small jumps, the value may meet the payoff in a kink.
         phase = exponents[:, -1].imag + _FREQUENCIES[-1] * law.carry(maturity) / maturity
@@ -128,7 +132,15 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
         waits &= Feature.OWN_FORWARD not in law.model.features
         for event in claim.events():
             waits &= event.pays.rewards_waiting(*map(forward_rates, (law.market.rate, law.market.dividend)))
+        # The value falls off at the frequency at which the noise first matches the drift.
+        matched = law.scale_free & (whole > _FREQUENCIES * jnp.abs(law.carry(maturity)))
+        enough &= waits | (width * jnp.asarray(_FREQUENCIES)[matched.argmax()] < _STEEP_LIMIT)
+        doubtful |= ~waits & (change > _CHANGE_BY_DATE * MOST_STEPS)
         steps, orders = jnp.where(waits, 0, steps), (1.0, 1.5, 2.0)
+        if not smooth:
+            # A jump or a cap in the payoff acts as a barrier, and only a second solve can tell how it fares.
+            steps, doubtful = jnp.minimum(2 * steps, MOST_STEPS), jnp.ones((), bool)
+            orders = _barrier_orders(_decay(law.fine_exponents(u, maturity)), maturity / steps)[0], *orders
     else:
         distance = jnp.minimum(x - lower, upper - x)
         distance = jnp.min(distance, where=distance > 1e-12, initial=FAR)

@@ -28,6 +28,8 @@ _UNDATED = -1
 # A stop of the method's own gives way to a break or an ex-date within this share of the maturity. The steps
 # between the two would be too short to smooth anything, and would put noise into theta.
 _CROWDED = 1e-4
+# A part that is added near today is this many times shorter than the one that it is cut from.
+_CLOSER = 5.0
 
 
 class Runs(NamedTuple):
@@ -75,14 +77,26 @@ class Grading(NamedTuple):
 
     parts: np.ndarray
     shares: np.ndarray
+    skipped: Array | None = None
+    """How many of the first parts have no dates of their own, and are joined to the next."""
 
     def dates(self, count: int) -> np.ndarray:
         """Today and `count` dates, as fractions of the maturity."""
         return np.interp(np.linspace(0, 1, count + 1), self.shares, self.parts)
 
+    def closer_at_first(self, factor: Array, most: int) -> "Grading":
+        """With the first dates closer by at least this factor, through at most so many more parts."""
+        parts = np.r_[0, self.parts[1] / _CLOSER ** np.arange(most, 0, -1), self.parts[1:]]
+        shares = np.r_[self.shares[1] * np.arange(most + 1), self.shares[1:] + most * self.shares[1]]
+        return Grading(parts, shares, (factor <= _CLOSER ** np.arange(most)).sum())
+
+    def in_use(self) -> Flag:
+        """Whether each part has dates of its own."""
+        return True if self.skipped is None else np.arange(len(self.parts) - 1) >= self.skipped
+
     def share_by(self, part: Array) -> Array:
         """The share of the dates that have come by these fractions of the maturity."""
-        slopes = np.diff(self.shares) / np.diff(self.parts)
+        slopes = np.diff(self.shares) / np.diff(self.parts) * self.in_use()
         return (slopes * jnp.clip(part[:, None] - np.array(self.parts[:-1]), 0, np.diff(self.parts))).sum(1)
 
 
@@ -212,7 +226,7 @@ def ever_finer(
     # A row for each level and period, the latest first, is cut into as many runs as it needs.
     counts, due = counts[:, ::-1].ravel(), due[:, ::-1].ravel()
     needed = jnp.maximum(-(-counts // longest), due)
-    most = math.ceil(most_steps / doublings[-1, 0]) + len(ends)
+    most = math.ceil(most_steps * grading.shares[-1] / doublings[-1, 0]) + len(ends)
     number = np.arange(sum(most * int(factor) // longest + len(ends) for factor in doublings[:, 0]))
     row = (number[:, None] >= jnp.cumsum(needed)[:-1]).sum(1)
     taken = longest * (number - (jnp.cumsum(needed) - needed)[row])
@@ -246,10 +260,10 @@ def _graded_stops(market: Market, maturity: Array, breaks: Array, grading: Gradi
     own = maturity * np.array(grading.parts[1:])
     given = breaks if market.cash is None else jnp.append(breaks, market.cash.times)
     if not len(given):
-        return _stops(market, maturity, own, True)
+        return _stops(market, maturity, own, grading.in_use())
     clear = (jnp.abs(own[:, None] - given) >= _CROWDED * maturity).all(1).at[-1].set(True)
     inside = after(breaks, 0.0) & after(maturity, breaks)
-    return _stops(market, maturity, jnp.append(breaks, own), jnp.append(inside, clear))
+    return _stops(market, maturity, jnp.append(breaks, own), jnp.append(inside, clear & grading.in_use()))
 
 
 def _opens_at_maturity(contract: Stepped) -> Array | bool:

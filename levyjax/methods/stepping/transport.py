@@ -89,6 +89,7 @@ class Drift(_Transport):
     """Any drift, by Strang splitting, which is of second order in time."""
 
     exact: ClassVar[bool] = False
+    tolerances: ClassVar[tuple[float, float]] = 1e-4, 1e-4
     slack: ClassVar[float] = 100.0
 
     def span(self, low: Array, high: Array, reach: Array, duration: Array) -> tuple[Array, Array]:

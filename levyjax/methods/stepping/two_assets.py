@@ -20,6 +20,8 @@ from levyjax.pytrees import Real
 # Nodes a side, dates, and the chance of leaving by one side, which together give about four digits.
 _POINTS, _STEPS, _ESCAPE = 256, 64, 2e-5
 _MOST_POINTS = 2048
+# As `Stepping` asks for them. No survey vouches for this grid, so it is always in doubt.
+TWO_ASSET_SIZES = _POINTS, _STEPS, 1
 
 # Every second node, so that differences do not see the shortest wave. Each row gives one coefficient.
 _STENCIL = np.arange(-4, 5, 2)
@@ -32,6 +34,8 @@ class TwoAssets(Dynamics):
 
     scale_free: ClassVar[bool] = False
     honoured: ClassVar[Feature] = Feature.CURVES
+    refinement: ClassVar[tuple[int, int]] = 2, 1024
+    tolerances: ClassVar[tuple[float, float]] = 3e-3, 3e-3
 
     @classmethod
     def takes(cls, claim: Claim) -> bool:
@@ -66,8 +70,9 @@ class TwoAssets(Dynamics):
         return Plan(
             stepper=stepper,
             sizes=(_POINTS,),
+            splits=(0,),
             enough=jnp.ones(1, bool),
-            doubtful=jnp.zeros((), bool),
+            doubtful=jnp.ones((), bool),
             steps=steps or _STEPS,
             most_steps=steps or _STEPS,
             grading=EXERCISE,

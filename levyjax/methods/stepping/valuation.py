@@ -2,18 +2,20 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.contracts.events import Points
-from levyjax.methods.base import Estimate
+from levyjax.contracts.events import Points, Space
+from levyjax.methods.base import Judged
+from levyjax.methods.stepping.boundary_layer import BoundaryLayer
 from levyjax.methods.stepping.claims import Claim
 from levyjax.methods.stepping.dynamics import Dynamics, Plan, Stepper
-from levyjax.methods.stepping.loop import roll_back, roll_forward, where_due
-from levyjax.methods.stepping.timeline import Timeline, ever_finer, on_dates
+from levyjax.methods.stepping.line import LineDynamics, LineStepper
+from levyjax.methods.stepping.loop import Weights, roll_back, roll_forward, where_due
+from levyjax.methods.stepping.timeline import ever_finer, on_dates
 from levyjax.numerics.richardson import extrapolate
 from levyjax.numerics.sharding import varying_as
 from levyjax.schedules import replaced
@@ -27,32 +29,41 @@ _SAFETY = 3.0
 _WORKING_SET = 2**18
 
 
-def value(dynamics: Dynamics, claim: Claim, points: int | None, steps: int | None) -> Estimate:
+class Settings(NamedTuple):
+    """As the arguments of `FourierStepping`."""
+
+    points: int | None
+    steps: int | None
+    checked: bool
+
+
+def value(dynamics: Dynamics, claim: Claim, settings: Settings) -> Judged:
     """Price a claim at a vector of spots, or a strip of payouts at one spot.
 
-    The error comes from a second solve at another size, which `price` never runs.
+    The error comes from a second solve at another size, which `price` runs only if it is `checked`.
     """
+    points, steps, checked = settings
     plan, spots = dynamics.plan(claim, steps), Points(*dynamics.spots())
     expired = claim.contract.maturity == 0
 
-    def price(finer: float) -> Array:
+    def price(finer: float) -> tuple[Array, Array]:
         def at(size: int) -> Array:
             return _held(dynamics, claim, plan, plan.stepper(size, finer), finer)
 
         paid = varying_as(claim.paid(spots), dynamics, claim)
-        held = at(points) if points else _first_sufficient(at, plan, like=paid)
-        return _after_today(claim, spots, jnp.where(expired, paid, held))
+        held, in_layer = at(points) if points else _first_sufficient(at, plan, like=jnp.stack([paid, paid]))
+        return _after_today(claim, spots, jnp.where(expired, paid, held)), in_layer
 
-    result = price(1.0)
-    return Estimate(
-        result, jnp.where(expired, 0.0, _SAFETY * jnp.abs(price(plan.check) - result) + plan.unseen)
-    )
+    result, in_layer = price(1.0)
+    compared = jnp.maximum(_SAFETY * jnp.abs(price(plan.check)[0] - result), in_layer)
+    errors = compared + plan.unseen, compared if checked else in_layer
+    return Judged(result, *(jnp.where(expired, 0.0, error) for error in errors))
 
 
-def per_unit(dynamics: Dynamics, claim: Claim, field: str, points: int | None, steps: int | None) -> Estimate:
+def per_unit(dynamics: Dynamics, claim: Claim, field: str, settings: Settings) -> Judged:
     """Price a claim at vectors of spots and of the field that it scales with, from one solve."""
     scale, spots = getattr(claim.contract, field), Points(*dynamics.spots())
-    price, error = value(*in_units(dynamics, claim, field), points, steps)
+    price, *errors = value(*in_units(dynamics, claim, field), settings)
     # With a scale of zero the payoff is linear in the price, and is taken when the yield has cost it least.
     market, maturity, schedule = dynamics.market, claim.contract.maturity, claim.schedule
     times = (
@@ -60,7 +71,8 @@ def per_unit(dynamics: Dynamics, claim: Claim, field: str, points: int | None, s
     )
     times = jnp.append(times, maturity)
     linear = claim.paid(spots) * jnp.max(market.discount(times) * jnp.exp(dynamics.carry(times)))
-    return Estimate(_after_today(claim, spots, jnp.where(scale > 0, scale * price, linear)), scale * error)
+    price = _after_today(claim, spots, jnp.where(scale > 0, scale * price, linear))
+    return Judged(price, *(scale * error for error in errors))
 
 
 def in_units(dynamics: Dynamics, claim: Claim, field: str) -> tuple[Dynamics, Claim]:
@@ -72,42 +84,54 @@ def in_units(dynamics: Dynamics, claim: Claim, field: str) -> tuple[Dynamics, Cl
     )
 
 
-def timeline_of(dynamics: Dynamics, claim: Claim, plan: Plan, finer: float, to_today: bool) -> Timeline:
-    """The claim's own dates, or ever more of them if it is continuous."""
-    terms = claim.schedule, dynamics.discounting, dynamics.breaks(), dynamics.alike_steps()
-    if not claim.schedule.continuous:
-        return on_dates(*terms, to_today)
-    return ever_finer(
-        *terms, plan.grading, len(plan.orders) + 1, finer * plan.steps, round(finer * plan.most_steps)
-    )
-
-
 def _held(dynamics: Dynamics, claim: Claim, plan: Plan, stepper: Stepper, finer: float) -> Array:
-    """The value at the spots if nothing happens today."""
-    timeline = timeline_of(dynamics, claim, plan, finer, to_today=not stepper.reads_through_step)
-    at_maturity = stepper.space(claim.contract.maturity, 0.0)
+    """The values at the spots if nothing happens today, above their errors in a boundary layer."""
+    schedule, layer = claim.schedule, None
+    terms = schedule, dynamics.discounting, dynamics.breaks(), dynamics.alike_steps()
+    if schedule.continuous:
+        grading, steps, levels = plan.grading, finer * plan.steps, len(plan.orders) + 1
+        if schedule.has_choice and isinstance(dynamics, LineDynamics) and isinstance(stepper, LineStepper):
+            layer = BoundaryLayer(dynamics, claim, stepper)
+            grading = layer.graded(grading, steps / 2 ** (levels - 1))
+        timeline = ever_finer(*terms, grading, levels, steps, round(finer * plan.most_steps))
+    else:
+        timeline = on_dates(*terms, to_today=not stepper.reads_through_step)
+
+    def limit_of(states: Array) -> Array:
+        return jnp.where(plan.steps > 0, extrapolate(states, plan.orders), states[-1])
 
     def read(states: Array) -> Array:
         if timeline.levels == 1:
             return stepper.read(states[0], timeline.remaining)
-        limit = jnp.where(plan.steps > 0, extrapolate(states, plan.orders), states[-1])
-        limit, finest = jax.vmap(stepper.read)(jnp.stack([limit, states[-1]]))
-        if not claim.schedule.has_choice:
+        limit, finest = jax.vmap(stepper.read)(jnp.stack([limit_of(states), states[-1]]))
+        if not schedule.has_choice:
             return limit
         # That leaves an option that is exercised today exactly the payoff's price, and so its Greeks.
-        taken = claim.schedule.on_date(Points(*dynamics.spots()), 0.0)(finest)
+        taken = schedule.on_date(Points(*dynamics.spots()), 0.0)(finest)
         return jnp.where((finest < taken) & (limit - taken < _NOISE_SHARE * (taken - finest)), finest, limit)
 
-    problem = stepper, dynamics, claim.schedule, timeline
-    if not (strip := claim.strip()):
-        return read(roll_back(*problem, claim.last_values(at_maturity))[0])
+    problem, at_maturity = (stepper, dynamics, schedule, timeline), stepper.space(schedule.maturity, 0.0)
+    if claim.strip():
+        values = _of_strip(
+            claim, at_maturity, lambda blank: roll_forward(*problem, blank, lambda s: read(s)[0])
+        )
+        return jnp.stack([values, jnp.zeros_like(values)])
+    states = roll_back(*problem, claim.last_values(at_maturity))[0]
+    values, today = read(states), schedule.events(0.0) if layer else ()
+    if layer and len(today) == 1 and today[0].pays.smooth:
+        return jnp.stack(layer.read(today[0].pays, limit_of(states), states[-1], values))
+    return jnp.stack([values, jnp.zeros_like(values)])
 
-    # The value is affine in the payout, so one pass forwards finds the density of the paths that survive.
+
+def _of_strip(claim: Claim, at_maturity: Space, forwards: Callable[[Array], Weights]) -> Array:
+    """The value is affine in the payout, so one pass forwards finds the density of the paths that survive."""
+
     def paid_by(fields: dict[str, Array]) -> Array:
         return claim.one_of_strip(fields).paid(at_maturity)
 
+    strip = claim.strip()
     blank = jnp.zeros_like(paid_by({name: column[0] for name, column in strip.items()}))
-    density, unpaid = roll_forward(*problem, blank, lambda states: read(states)[0])
+    density, unpaid = forwards(blank)
     at_once = max(_WORKING_SET // blank.size, 1)
     return unpaid + jax.lax.map(lambda fields: (density * paid_by(fields)).sum(), strip, batch_size=at_once)
 

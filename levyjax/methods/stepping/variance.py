@@ -42,7 +42,7 @@ class Variance(LineDynamics):
     """A model with one square-root factor."""
 
     longest_run: ClassVar[int] = 128
-    most_refined_points: ClassVar[int] = 4096
+    refinement: ClassVar[tuple[int, int]] = 4, 4096
     boundary_cells: ClassVar[int] = 512
     slack: ClassVar[float] = 100.0
     # On random models twice as many gain nothing: the error is the grid's.
@@ -123,6 +123,9 @@ class _VarianceStepper(Convolution):
     def shown(self, state: Array) -> Array:
         """The values at today's variance."""
         return (self.weights()[:, None, None] * state).sum(0, keepdims=True)
+
+    def shown_weights(self) -> Array:
+        return jnp.ones(1)
 
 
 @functools.lru_cache(maxsize=4)
