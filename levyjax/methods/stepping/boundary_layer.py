@@ -22,14 +22,18 @@ from levyjax.numerics.cell_fourier import smooth_at
 from levyjax.numerics.fusion import stored
 from levyjax.numerics.products import product
 
-# Distances are in cells from the finest Bermudan's boundary, towards where the option is held. A parabola
-# through these nodes beat higher degrees and other spans on eleven models, against `FreeBoundary`.
-_NODES = np.linspace(0.75, 2.75, 9)
-_TO_PARABOLA = np.linalg.pinv(np.vander(_NODES, 3))
+# Boundaries are sought within this share of the grid from the spots, which is five cells of the least grid.
+_REACH = 0.02
+# Distances run from the finest Bermudan's boundary, towards where the option is held. Their unit is a cell,
+# or this many times the gap to the coarsest Bermudan's boundary: between the two, extrapolation fails.
+_SPREADS = 1.5
+# A cubic through these nodes beat other degrees and spans on eleven models, against `FreeBoundary`.
+_NODES = np.linspace(0.75, 3.5, 12)
+_TO_CUBIC = np.linalg.pinv(np.vander(_NODES, 4))
 # The fit starts at the first distance, and hands over to the grid between the other two.
-_START, _HANDOVER = -1.5, (1.25, 2.25)
+_START, _HANDOVER = -1.5, (2.0, 3.5)
 # The gap between fit and grid at these distances, times the margin, is the error of spots within the span.
-_PROBES, _MARGIN, _SPAN = np.linspace(-0.5, 0.5, 5), 2.0, (-1.0, 1.5)
+_PROBES, _MARGIN, _SPAN = np.linspace(-0.5, 0.5, 5), 2.0, (-1.0, 2.0)
 # Frequencies, times a cell's width: one to set the dates by, and two between which the power is measured.
 _FREQUENCIES = np.array([1.0, 4.5, 5.5])
 # The most that the first of those may decay between dates, for the dates to blur less than a cell.
@@ -55,28 +59,34 @@ class BoundaryLayer:
         decay = jnp.abs(self.exponents[:, 0]).max() * jax.lax.stop_gradient(length)
         return grading.closer_at_first(decay / _MOST_DECAY, most)
 
-    def read(self, payoff: Payoff, limit: Array, finest: Array, held: Array) -> tuple[Array, Array]:
-        """The values at the spots, which the grid gives as `held`, and the errors of those in the layer."""
-        stepper, market = self.stepper, self.dynamics.market
-        x, width, escrow = stepper.x, stepper.grid.width, market.escrow(self.claim.contract.maturity)
-        reach = x.min() - _HANDOVER[1] * width, x.max() + _HANDOVER[1] * width
-        edges = jax.lax.stop_gradient(crossings(stepper, payoff, finest, escrow, *reach))
+    def read(self, payoff: Payoff, limit: Array, states: Array, held: Array) -> tuple[Array, Array]:
+        """The values at the spots, which the grid gives as `held`, and the errors of those in the layer.
 
-        def in_regime(values: Array, edges: Array, powers: Array) -> tuple[Array, Array, Array]:
+        `states` are the Bermudans' values, the coarsest first, and `limit` is extrapolated from them.
+        """
+        stepper, market = self.stepper, self.dynamics.market
+        x, grid, escrow = stepper.x, stepper.grid, market.escrow(self.claim.contract.maturity)
+        reach = _REACH * grid.cells * grid.width
+
+        def boundaries(state: Array) -> Array:
+            return crossings(stepper, payoff, state, escrow, x.min() - reach, x.max() + reach).T
+
+        coarsest, finest = jax.lax.stop_gradient(jax.vmap(boundaries)(states[np.array([0, -1])]))
+        units = jnp.fmax(jax.lax.stop_gradient(grid.width), _SPREADS * jnp.abs(coarsest - finest)) * _SIDES
+
+        def in_regime(values: Array, edges: Array, units: Array, powers: Array) -> tuple[Array, Array, Array]:
             found, edges = ~jnp.isnan(edges), jnp.nan_to_num(edges, nan=jax.lax.stop_gradient(x[0]))
-            samples = edges[:, None] + _SIDES[:, None] * np.r_[_NODES, _PROBES] * width
-            places = jnp.append(x, samples)
-            excess = smooth_at(values, stepper.grid, places) - payoff.gain(jnp.exp(places) + escrow)
+            samples = edges[:, None] + units[:, None] * np.r_[_NODES, _PROBES]
+            places, distances = jnp.append(x, samples), (x - edges[:, None]) / units[:, None]
+            excess = smooth_at(values, grid, places) - payoff.gain(jnp.exp(places) + escrow)
             plain = jnp.where(excess[: len(x)] > 0, excess[: len(x)], 0.0)
-            sampled, distances = excess[len(x) :].reshape(samples.shape), (x - edges[:, None]) / width
-            fitted, errors = jax.vmap(_fitted, (0, 0, 0, None))(
-                sampled, powers, _SIDES[:, None] * distances, plain
-            )
-            near = found[:, None] & _between(_SIDES[:, None] * distances, _START, _HANDOVER[1])
+            sampled = excess[len(x) :].reshape(samples.shape)
+            fitted, errors = jax.vmap(_fitted, (0, 0, 0, None))(sampled, powers, distances, plain)
+            near = found[:, None] & _between(distances, _START, _HANDOVER[1])
             return near.any(0), jnp.select(list(near), list(fitted), plain), (near * errors).max(0)
 
-        powers = jnp.broadcast_to(self._powers(), edges.T.shape)
-        near, excess, errors = jax.vmap(in_regime)(stepper.shown(limit), edges.T, powers)
+        powers = jnp.broadcast_to(self._powers(), finest.shape)
+        near, excess, errors = jax.vmap(in_regime)(stepper.shown(limit), finest, units, powers)
         weights, gain = stepper.shown_weights(), payoff.gain(*self.dynamics.spots())
         values = jnp.where(near.any(0), gain + product(weights, excess), held)
         return values, jax.lax.stop_gradient(product(weights, errors))
@@ -93,11 +103,11 @@ def _fitted(sampled: Array, power: Array, distances: Array, plain: Array) -> tup
     """The excess at these distances and its error, from its samples at the nodes and the probes."""
     at_nodes, at_probes = sampled[: len(_NODES)], jnp.maximum(sampled[len(_NODES) :], 0.0)
     fits = (at_nodes > 0).all()
-    square, slope, level = product(_TO_PARABOLA, jnp.where(fits, at_nodes, 1.0) ** (1 / power))
+    cube, square, slope, level = product(_TO_CUBIC, jnp.where(fits, at_nodes, 1.0) ** (1 / power))
 
     def excess(distance: Array | np.ndarray) -> Array:
-        root = level + distance * (slope + distance * square)
-        is_held = (root > 0) & (slope + 2 * distance * square > 0)
+        root = level + distance * (slope + distance * (square + distance * cube))
+        is_held = (root > 0) & (slope + distance * (2 * square + 3 * distance * cube) > 0)
         return jnp.where(is_held, jnp.where(is_held, root, 1.0) ** power, 0.0)
 
     t = jnp.clip((distances - _HANDOVER[0]) / (_HANDOVER[1] - _HANDOVER[0]), 0.0, 1.0)

@@ -126,8 +126,7 @@ class Stepping(Method):
         factor, most = self._kind(model).refinement
         if not 0 < (points := factor * (self.points or 0)) <= most:
             return None
-        # Unless a second solve found the fault, it lies beside an exercise boundary and the dates are enough.
-        steps = 2 * (self.steps or self._needed(model, contract, market)[1]) if self.checked else 0
+        steps = 2 * (self.steps or self._needed(model, contract, market)[1])
         return replaced(self, points=points, steps=steps or None) if points * steps <= _MOST_WORK else None
 
     def _needed(self, model: Any, contract: Any, market: Any) -> list[int]:

@@ -119,7 +119,7 @@ def _held(dynamics: Dynamics, claim: Claim, plan: Plan, stepper: Stepper, finer:
     states = roll_back(*problem, claim.last_values(at_maturity))[0]
     values, today = read(states), schedule.events(0.0) if layer else ()
     if layer and len(today) == 1 and today[0].pays.smooth:
-        return jnp.stack(layer.read(today[0].pays, limit_of(states), states[-1], values))
+        return jnp.stack(layer.read(today[0].pays, limit_of(states), states, values))
     return jnp.stack([values, jnp.zeros_like(values)])
 
 
