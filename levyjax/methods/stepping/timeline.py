@@ -20,14 +20,18 @@ from jax import Array
 from levyjax.contracts.stepped import Stepped
 from levyjax.dividends import is_due
 from levyjax.market import Market
+from levyjax.precision import epsilon
 from levyjax.pytrees import Flag, Real
-from levyjax.times import after, earliest, elapsed, even_dates
+from levyjax.times import after, coincide, earliest, elapsed, even_dates
 
 # The number of a stop that is not one of the contract's dates.
 _UNDATED = -1
 # A stop of the method's own gives way to a break or an ex-date within this share of the maturity. The steps
 # between the two would be too short to smooth anything, and would put noise into theta.
 _CROWDED = 1e-4
+# A counted date on a break or an ex-date lags it by this share of the maturity, or in 32 bits by this many
+# units of rounding. Prices hardly feel that, and a step of no length after a barrier has a noisy derivative.
+_LAG, _LAG_ROUNDINGS = 1e-8, 64
 # A part that is added near today is this many times shorter than the one that it is cut from.
 _CLOSER = 5.0
 
@@ -68,8 +72,10 @@ class Timeline(NamedTuple):
     def time(self, run: Runs, place: Real) -> Array:
         """The time that is `place` steps before the run's end."""
         taken = run.steps - place
-        inside = run.start + taken * run.length if self.date is None else self.date(run.number + taken)
-        return jnp.where(place == 0, run.end, jnp.where(taken == 0, run.start, inside))
+        time = run.start + taken * run.length
+        if self.date is not None:
+            time = jnp.where(run.number == _UNDATED, time, self.date(run.number + taken))
+        return jnp.where(place == 0, run.end, time)
 
 
 class Grading(NamedTuple):
@@ -148,9 +154,16 @@ def on_dates(contract: Stepped, market: Market, breaks: Array, longest: int, to_
     maturity, date = contract.maturity, None
     if contract.evenly_spaced:
         ex_dates = jnp.zeros(0) if market.cash is None else market.cash.times
-        numbers, longest = _ends_of_runs(contract, jnp.append(breaks, ex_dates), longest)
+        fixed = jnp.append(breaks, ex_dates)
+        numbers, longest = _ends_of_runs(contract, fixed, longest)
         date = functools.partial(even_dates, maturity, count=contract.dates)
         stops = _stops(market, maturity, date(numbers), True, numbers)
+        # As time passes, a break or an ex-date overtakes a counted date. Theta must be that side's slope.
+        tied = (
+            coincide(stops.times[:, None], fixed).any(1) & (stops.numbers % contract.dates > 0) & ~stops.drops
+        )
+        lag = max(_LAG, _LAG_ROUNDINGS * epsilon()) * jax.lax.stop_gradient(maturity)
+        stops = stops._replace(times=stops.times + lag * (tied & stops.used))
     else:
         times, longest = jnp.append(contract.times(), maturity), 1
         # Today's events are the caller's, and those at maturity open the first run.
@@ -158,7 +171,7 @@ def on_dates(contract: Stepped, market: Market, breaks: Array, longest: int, to_
         used = used.at[-2].set(used[-2] & after(maturity, times[-2]))
         stops = _stops(market, maturity, times, used, jnp.arange(len(times)).at[-1].set(_UNDATED))
 
-    # From an ex-date to a date that it ties with there is a step of no length, as the two may move apart.
+    # Even stops that coincide have a step between them, of no length, as they may move apart.
     start, first = _previous(stops.times), _previous(stops.numbers, _UNDATED)
     steps = (
         jnp.where((first != _UNDATED) & (stops.numbers != _UNDATED), stops.numbers - first, 1) * stops.used
