@@ -11,6 +11,7 @@ from jax.experimental import serialize_executable
 from jax.extend.backend import get_default_device
 
 from levyjax.programs import store
+from levyjax.programs.constants import constants_of
 from levyjax.programs.keys import key_of_call, key_of_program
 from levyjax.programs.notice import compiling_notice
 
@@ -49,7 +50,9 @@ def executable(
         if not on_disk or "callback" in text:
             return Executable(lowered.compile(options()), results)
         if not (key and named_by_call):
-            key = key_of_program(text, device)
+            if (constants := constants_of(lowered)) is None:
+                return Executable(lowered.compile(options()), results)
+            key = key_of_program(text, constants, device)
             if found := _load(key, inputs, device):
                 return found._replace(results=results)
         code, fresh = _compile(lowered, options())
@@ -100,10 +103,10 @@ def _survives_pickling(structure: Any) -> bool:
 
 
 def _save(key: str, code: Any, results: Any, uses_lapack: bool, device: Any) -> None:
-    if any(sharding.device_set != {device} for sharding in code.output_shardings):
-        return
     content = None
     with contextlib.suppress(Exception):  # Not every backend or program can be serialised.
+        if any(sharding.device_set != {device} for sharding in code.output_shardings):
+            return
         machine_code = serialize_executable.serialize(code)[0]
         content = pickle.dumps(_Entry(machine_code, code.out_tree.num_leaves, results, uses_lapack))
     if content:

@@ -1,7 +1,8 @@
 """Names for programs on disk. Whatever could change a program changes its name.
 
 A call made wholly of levyjax's own classes is named by them and by levyjax's source, which needs no
-tracing. Any other code can read anything, so a call that holds some is named by its lowered program.
+tracing. Any other code can read anything, so a call that holds some is named by its lowered program
+and the arrays that it closes over.
 """
 
 import contextlib
@@ -45,11 +46,11 @@ def key_of_question(question: Any) -> str | None:
 
 def key_of_call(call: Any, device: Any) -> str | None:
     """The name for the program of a call, which is given as a question is."""
-    return (key := key_of_question(call)) and key_of_program(key, device)
+    return (key := key_of_question(call)) and key_of_program(key, [], device)
 
 
-def key_of_program(text: str, device: Any) -> str:
-    """The name for a lowered program."""
+def key_of_program(text: str, constants: list[str], device: Any) -> str:
+    """The name for a lowered program, given a digest of each constant that is not in its text."""
     settings = sorted(
         (name, repr(value))
         for name, value in jax.config.values.items()
@@ -58,7 +59,7 @@ def key_of_program(text: str, device: Any) -> str:
     compiler = jax.__version__, jaxlib.__version__, device.client.platform_version, settings
     flags = os.environ.get("XLA_FLAGS"), os.environ.get("LIBTPU_INIT_ARGS")
     hardware = _processor(), device.device_kind, device.id, device.client.device_count()
-    return _digest(_SOURCE, compiler, flags, hardware, text)
+    return _digest(_SOURCE, compiler, flags, hardware, text, constants)
 
 
 def _digest(*parts: Any) -> str:

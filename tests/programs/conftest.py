@@ -1,5 +1,23 @@
 import jax
 import pytest
+from jax.experimental.compilation_cache import compilation_cache
+
+
+def jax_cache(folder):
+    jax.config.update("jax_compilation_cache_dir", folder)
+    compilation_cache.reset_cache()
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty store of programs, which is turned on."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.delenv("LEVYJAX_CACHE", raising=False)
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)
+    before = jax.config.jax_compilation_cache_dir
+    jax_cache(None)
+    yield tmp_path / "levyjax"
+    jax_cache(before)
 
 
 @pytest.fixture

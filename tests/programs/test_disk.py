@@ -8,7 +8,6 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
-from jax.experimental.compilation_cache import compilation_cache
 
 import levyjax as lj
 from levyjax.methods.base import Estimate
@@ -16,24 +15,10 @@ from levyjax.methods.catalog import built_in, specimens
 from levyjax.models.catalog import MODELS
 from levyjax.programs import keys, store
 from levyjax.pytrees import compiled
+from tests.programs.conftest import jax_cache
 
+pytestmark = pytest.mark.usefixtures("folder")
 OPTION, MARKET, AT_THE_MONEY = lj.European(100, 1), lj.Market(100), 7.965567455405804
-
-
-def jax_cache(folder):
-    jax.config.update("jax_compilation_cache_dir", folder)
-    compilation_cache.reset_cache()
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.delenv("LEVYJAX_CACHE", raising=False)
-    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)
-    before = jax.config.jax_compilation_cache_dir
-    jax_cache(None)
-    yield tmp_path / "levyjax"
-    jax_cache(before)
 
 
 def afresh(work):
@@ -141,13 +126,6 @@ def test_a_users_code_is_kept_by_what_it_does_and_not_by_its_name(work):
     assert priced_at(3.0) == (3, ["lower", "compile"])
     assert priced_at(5.0) == (5, ["lower", "compile"])
     assert priced_at(3.0) == (3, ["lower"])
-
-
-def test_a_large_constant_is_part_of_the_name():
-    for middle in (0.0, 1.0):
-        table = np.zeros(10**5)
-        table[50_000] = middle
-        assert compiled(lambda x, table=table: (x * table).sum())(2.0) == 2 * middle
 
 
 def test_a_method_replaced_in_a_class_of_the_library_is_seen(work, monkeypatch):
