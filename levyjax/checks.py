@@ -14,6 +14,14 @@ from jax.extend.backend import get_default_device
 
 _PLAIN = (int, float)
 
+# The most entries of a book or of simulated paths. One array of them takes 64 GB, and a call makes several.
+MOST_ENTRIES = 2**33
+# The longest list of dates, knots or fixings: one a minute for fifteen years. Methods hold a row for each.
+MOST_TIMES = 2**23
+# The most terms of a model that is given as text. Each nests a level deeper, and Python's stack is short.
+MOST_TERMS = 128
+_MOST_AXES = 64  # NumPy's own limit.
+
 
 class Rule(NamedTuple):
     """`field` has `value` and must `demand`; `holds` says, entry by entry, whether it does."""
@@ -74,6 +82,23 @@ def whole_number(field: str, value: Any, least: int, most: int) -> Rule:
     return Rule(field, value, holds, f"be a whole number from {least} to {most}")
 
 
+def check_count(what: str, count: int, most: int = MOST_ENTRIES) -> None:
+    """Raise if `what` has too many entries. A count that is symbolic, as in `jax.export`, passes."""
+    if isinstance(count, int) and count > most:
+        raise ValueError(f"{what} has {count:,} entries, but the limit is {most:,}")
+
+
+def check_size(field: str, value: object, most: int = MOST_ENTRIES) -> None:
+    """Raise if an array, a range or nested lists hold too many numbers. None of them is read or copied."""
+    count = 1
+    for _ in range(_MOST_AXES):
+        if not (isinstance(value, list | tuple | range) and value):
+            break
+        count, value = count * len(value), value[0]
+    size = getattr(value, "size", 1)
+    check_count(field, count * size if isinstance(size, int) else count, most)
+
+
 def is_concrete(value: Any) -> bool:
     """Whether this process can read the value now."""
     if isinstance(value, jax.core.Tracer):
@@ -109,6 +134,12 @@ def enforce(rules: Iterable[Rule]) -> None:
         raise ValueError(f"{field} must {demand}, but is {' '.join(shown.split())}")
 
 
+def require_untraced(what: str, values: object) -> None:
+    """Raise if this tree, which the host has to read, holds a number that JAX is tracing."""
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values)):
+        raise TypeError(f"{what} cannot be traced or differentiated: call this outside jit, grad and vmap")
+
+
 def all_hold(rules: Iterable[Rule]) -> jax.Array:
     """Where every rule holds, broadcast over the rules' shapes."""
     return functools.reduce(operator.and_, (rule.holds for rule in rules), jnp.asarray(True))
@@ -120,12 +151,14 @@ def hold_throughout(rules: Iterable[Rule]) -> jax.Array:
 
 
 def common_shape(fields: Mapping[str, Any]) -> tuple[int, ...]:
-    """The shape that the fields broadcast to, or an error that lists theirs."""
+    """The shape that the fields broadcast to, or an error if there is none or it is too large."""
     shapes = {name: np.shape(value) for name, value in fields.items() if type(value) is not np.float64}
-    if len(distinct := set(shapes.values()) - {()}) < 2:
-        return distinct.pop() if distinct else ()
+    if not (distinct := set(shapes.values()) - {()}):
+        return ()
     try:
-        return np.broadcast_shapes(*shapes.values())
+        shape = distinct.pop() if len(distinct) == 1 else jax.lax.broadcast_shapes(*distinct)
     except ValueError:
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
         raise ValueError(f"shapes must broadcast together, but they are: {listed}") from None
+    check_count(f"a book of shape {shape}", math.prod(shape))
+    return shape

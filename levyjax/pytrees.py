@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from levyjax.checks import Rule, enforce, is_concrete
+from levyjax.checks import Rule, check_size, enforce, is_concrete
 from levyjax.modules import Module
 from levyjax.programs.compiled import compiled as compiled
 
@@ -26,6 +26,7 @@ def as_real(value: Any, field: str = "value") -> Real:
     """Numbers as floats of one dtype, so that `1`, `1.0` and an array share compiled code."""
     if type(value) in _SCALARS:
         return np.float64(value)
+    check_size(field, value)
     if isinstance(value, list | tuple) and any(
         isinstance(v, jax.core.Tracer) for v in jax.tree.leaves(value)
     ):
@@ -45,6 +46,7 @@ def as_flag(value: Any, field: str = "value") -> Flag:
     """Booleans as an array. Anything else is refused, as −1 or "put" would pass for true."""
     if type(value) is bool:
         return np.asarray(value)
+    check_size(field, value)
     traced = any(isinstance(v, jax.core.Tracer) for v in jax.tree.leaves(value))
     flag = jnp.asarray(value) if traced or isinstance(value, jax.Array) else np.asarray(value)
     if flag.dtype == bool:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import equinox as eqx
 
-from levyjax.checks import Rule
+from levyjax.checks import MOST_TIMES, Rule, check_size
 from levyjax.pytrees import Real, as_real
 
 Data = TypeVar("Data")
@@ -12,6 +12,7 @@ Data = TypeVar("Data")
 
 def as_series(value: Any, field: str) -> Real:
     """A flat array of floats. One number counts as a list of one."""
+    check_size(field, value, MOST_TIMES)
     array = as_real(value, field)
     if array.ndim > 1:
         raise ValueError(f"{field} must be a flat list, but has shape {array.shape}: use jax.vmap for many")
