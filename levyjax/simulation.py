@@ -8,7 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.checks import NON_NEGATIVE, Rule, enforce, hold_throughout, is_concrete
+from levyjax.checks import (
+    MOST_TIMES,
+    NON_NEGATIVE,
+    Rule,
+    check_count,
+    enforce,
+    hold_throughout,
+    is_concrete,
+    whole_number,
+)
 from levyjax.market import Market
 from levyjax.models.base import Model
 from levyjax.models.capabilities import HasFactors, offers
@@ -55,6 +64,8 @@ def simulate(
         raise ValueError("times must have at least one entry, but is empty")
     devices = None if devices is None else as_devices(devices, "devices")
     sizes = _Sizes(as_count(paths, "paths"), as_count(steps, "steps"), devices)
+    check_count("the array of paths × times × assets", sizes.paths * len(times) * len(markets))
+    enforce([whole_number("steps", sizes.steps, 1, MOST_TIMES)])
     times = np.asarray(times, float) if is_concrete(times) else times
     enforce(_time_rules(times))
     spots, valid = _simulate(model, markets, Grid.at(times), as_key(key), sizes)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.checks import Rule
+from levyjax.checks import MOST_TIMES, Rule, check_size
 from levyjax.contracts.base import Contract
 from levyjax.pytrees import Real, as_real
 from levyjax.schedules import increasing, replaced
@@ -29,6 +29,7 @@ def _as_dates(value: Any, field: str) -> Any:
         if value > _MOST_DATES:
             raise ValueError(f"{field} must be at most {_MOST_DATES} to fit in memory, but is {value}")
         return Count(value)
+    check_size(field, value, MOST_TIMES)
     times = as_real(value, field)
     if times.ndim != 1 or not times.size:
         raise ValueError(f"{field} must be a count or a flat list of times, but has shape {times.shape}")

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self, final
 import equinox as eqx
 import numpy as np
 
-from levyjax.checks import Rule
+from levyjax.checks import MOST_TIMES, Rule, whole_number
 from levyjax.contracts.path_payoff import PathPayoff
 from levyjax.market import Feature
 from levyjax.methods.base import Estimate, Method
@@ -18,6 +18,9 @@ from levyjax.paths.choice import has_paths, honoured, path_rules
 from levyjax.paths.draws import as_key
 from levyjax.paths.moments import warn_of_infinite_variance
 from levyjax.paths.pieces import as_count, as_devices
+
+# Each piece of paths keeps a few dozen means, which at this many paths take tens of gigabytes.
+_MOST_PATHS = 2**38
 
 
 @final
@@ -43,6 +46,10 @@ class MonteCarlo(Method):
     steps: int = eqx.field(default=256, static=True, kw_only=True, metadata={"convert": as_count})
     devices: Any = eqx.field(default=None, static=True, kw_only=True, metadata={"convert": as_devices})
     preference: ClassVar[int] = 90
+
+    def rules(self) -> Iterable[Rule]:
+        yield whole_number("paths", self.paths, 1, _MOST_PATHS)
+        yield whole_number("steps", self.steps, 1, MOST_TIMES)
 
     def supports(self, model: Any, contract: Any) -> bool:
         return has_paths(model) and is_payable(contract, assets=2 if offers(model, HasFactors) else 1)
