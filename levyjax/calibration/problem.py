@@ -12,6 +12,7 @@ from levyjax.calibration.parameters import parameters_of
 from levyjax.calibration.solver import Problem
 from levyjax.calibration.starts import Fixed, Start, held_values, start_vectors, starting_models
 from levyjax.calibration.target import places_of, row_count, target_of
+from levyjax.checks import require_untraced
 from levyjax.models.base import Model
 from levyjax.pytrees import Real
 from levyjax.quotes.quotes import Quotes
@@ -63,6 +64,7 @@ def pose(
 
     By default it has room for any day's chain, so that all of them have one shape.
     """
+    require_untraced("a fit's start and options", (model, weights, options.fixed, options.loss_scale))
     criterion = criterion_of(quotes, options.objective, options.loss, options.loss_scale)
     weights, places = weights_of(quotes, weights, options.objective), places_of(quotes)
     models, given = starting_models(model, quotes), isinstance(model, Model)

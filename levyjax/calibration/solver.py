@@ -1,7 +1,7 @@
 """A whole calibration as one pure function of arrays."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
@@ -15,6 +15,13 @@ from levyjax.calibration.target import Residuals, Target, residuals
 from levyjax.methods.base import Method
 from levyjax.models.base import Model
 from levyjax.numerics.products import product
+from levyjax.paths.derivatives import differentiable
+
+Tree = TypeVar("Tree")
+
+_NO_DERIVATIVE = (
+    "a fit cannot be differentiated: move the input and fit again, or pass it through jax.lax.stop_gradient"
+)
 
 
 class Problem(NamedTuple):
@@ -45,8 +52,13 @@ class Solution(NamedTuple):
 
 
 def solve(problem: Problem, optimizer: Any = None, method: Method | None = None) -> Solution:
-    """Give each start a few steps, then follow the best to the end. Works under `jit` and `vmap`."""
-    problem = jax.tree.map(lambda leaf: jnp.asarray(leaf) if hasattr(leaf, "dtype") else leaf, problem)
+    """Give each start a few steps, then follow the best to the end. Works under `jit` and `vmap`.
+
+    Differentiating it raises `TypeError`: the derivative of the steps taken is not that of the optimum.
+    """
+    # A copy, because `vmap` hands on NumPy's arrays as they are, and a custom derivative refuses those.
+    problem = jax.tree.map(lambda leaf: jnp.array(leaf) if hasattr(leaf, "dtype") else leaf, problem)
+    problem = _without_derivatives(problem)
     descend = levenberg_marquardt if optimizer is None else functools.partial(with_optax, optimizer)
     evaluate = functools.partial(_evaluate, problem, method)
     starts = jax.vmap(lambda values: to_free(problem.model, values))(problem.starts) + problem.jitter
@@ -65,7 +77,13 @@ def solve(problem: Problem, optimizer: Any = None, method: Method | None = None)
     parameters = _parameters(problem, run.point.z)
     sensitivity = jax.jacfwd(functools.partial(_parameters, problem))(run.point.z)
     model = eqx.filter(with_parameters(problem.model, parameters), eqx.is_array)
-    return Solution(model, parameters, sensitivity, run)
+    # An optimizer or a method may hold traced numbers too, which show only in the result.
+    return _without_derivatives(Solution(model, parameters, sensitivity, run))
+
+
+def _without_derivatives(tree: Tree) -> Tree:
+    reals, rest = eqx.partition(tree, eqx.is_inexact_array)
+    return eqx.combine(differentiable(0, reals, _NO_DERIVATIVE), rest)
 
 
 def _parameters(problem: Problem, z: Array) -> Array:

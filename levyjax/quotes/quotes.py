@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from levyjax.black.formula import black_price, implied_vol
-from levyjax.checks import NON_NEGATIVE, POSITIVE, Rule, common_shape, enforce
+from levyjax.checks import NON_NEGATIVE, POSITIVE, Rule, common_shape, enforce, require_untraced
 from levyjax.contracts.european import European
 from levyjax.market import Market
 from levyjax.pytrees import Real, as_real, compiled
@@ -179,6 +179,7 @@ def _flattened(options: European, market: Market, **values: Real) -> dict[str, n
     if not isinstance(options, European) or not isinstance(market, Market):
         given = f"{type(options).__name__} and {type(market).__name__}"
         raise TypeError(f"quotes need a European and a Market, but got {given}")
+    require_untraced("the numbers of quotes", (options, market, values))
     values = {name: as_real(value, name) for name, value in {"bid": np.nan, "ask": np.nan, **values}.items()}
     fields = {**values, **options.entries(), **market.entries()}
     shape = common_shape(fields)
