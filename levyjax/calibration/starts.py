@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from levyjax.calibration.parameters import parameters_of, with_parameters
-from levyjax.checks import FINITE, enforce
+from levyjax.checks import FINITE, MOST_TERMS, enforce
 from levyjax.models.base import Model
 from levyjax.models.catalog import model_class
 from levyjax.pytrees import as_real
@@ -24,14 +24,20 @@ _TAILS = ((1.0, 3.0), (0.4, 1.0), (3.0, 6.0), (0.5, 4.0))
 
 def canonical_name(text: str) -> str:
     """A model's name, or a sum of names, as the classes spell it: `heston+kou` is `Heston + Kou`."""
-    return " + ".join(model_class(name).__name__ for name in text.split("+"))
+    return " + ".join(kind.__name__ for kind in _classes_in(text))
+
+
+def _classes_in(text: str) -> list[type[Model]]:
+    if len(names := text.split("+")) > MOST_TERMS:
+        raise ValueError(f"model is a sum of {len(names):,} terms, but the limit is {MOST_TERMS}")
+    return [model_class(name) for name in names]
 
 
 def starting_models(start: Start, quotes: Quotes) -> list[Model]:
     """The instance itself, or guesses at the level and the skew of these quotes."""
     if isinstance(start, Model):
         return [start]
-    kinds = [model_class(name) for name in start.split("+")] if isinstance(start, str) else [start]
+    kinds = _classes_in(start) if isinstance(start, str) else [start]
     parts = [_guesses(kind, quotes, share=1 / len(kinds)) for kind in kinds]
     # Each part takes other tails than the one before. Two equal parts would stay equal for ever.
     return [

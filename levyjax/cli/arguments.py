@@ -1,7 +1,6 @@
 """From the text of options to numbers, models and paths."""
 
-import ast
-import inspect
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -9,13 +8,15 @@ from typing import Any
 import numpy as np
 import typer
 
+from levyjax.cli.expressions import evaluated
+from levyjax.cli.quantities import Malformed, Unclear, naming
 from levyjax.models.base import Model
 from levyjax.models.catalog import model_class
 
 PICTURES = (".png", ".svg", ".pdf")
 MOST_OPTIONS = 10**6
-
-_UNITS = {"h": 1 / (365 * 24), "d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+# Strikes, fixings and forwards lie within this factor of the spot, and of each other.
+_NEAR_SPOT = 10
 
 
 def option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
@@ -25,26 +26,66 @@ def option(panel: str, text: str, *names: str, metavar: str | None = None) -> An
 
 def numbers(name: str, text: str, read: Callable[[str], float] = float) -> np.ndarray:
     """`90,100,110` lists numbers, and `80:120:9` is nine from 80 to 120."""
+    with naming(name):
+        if grouped := re.search(r"(?<![\d.])[1-9]\d{0,2}(,\d{3})*,0\d\d(?!\d)", text):
+            raise _thousands(grouped[0])
+        try:
+            ranges = [_range(part, read) for part in text.split(",")]
+            if sum(count for *_, count in ranges) > MOST_OPTIONS:
+                raise ValueError(text)
+        except Unclear:
+            raise
+        except ValueError:
+            raise Malformed(
+                f"be a number, several with commas, or FIRST:LAST:COUNT, up to the limit of {MOST_OPTIONS} "
+                f"in all, but is {text!r:.200}"
+            ) from None
+    return np.concatenate([np.linspace(a, b, count) if count > 1 else [a] for a, b, count in ranges])
 
-    def expand(part: str) -> np.ndarray:
-        if ":" not in part:
-            return np.array([read(part)])
-        first, last, count = part.split(":")
-        if not 0 < int(count) <= MOST_OPTIONS:
-            raise ValueError(count)
-        return np.linspace(read(first), read(last), int(count))
 
-    try:
-        return np.concatenate([expand(part) for part in text.split(",")])
-    except ValueError:
-        forms = f"a number, several with commas, or FIRST:LAST:COUNT with a count up to {MOST_OPTIONS}"
-        raise ValueError(f"--{name} must be {forms}, but is {text!r}") from None
+def one_number(name: str, text: str, read: Callable[[str], float], example: str) -> float:
+    """The value of an option that takes no list."""
+    with naming(name):
+        try:
+            return read(text)
+        except Unclear:
+            raise
+        except ValueError:
+            raise Malformed(f"be one {example}, but is {text!r}") from None
 
 
-def years(text: str) -> float:
-    """A time in years, or with a unit: 3h, 30d, 2w, 6m, 1y."""
-    text = text.strip().lower()
-    return float(text[:-1]) * _UNITS[text[-1]] if text[-1:] in _UNITS else float(text)
+def _range(text: str, read: Callable[[str], float]) -> tuple[float, float, int]:
+    first, last, count = text.split(":") if ":" in text else (text, text, "1")
+    if int(count) < 1:
+        raise ValueError(count)
+    return read(first), read(last), int(count)
+
+
+def refuse_thousands(name: str, text: str | None, spot: float | None) -> None:
+    """Raise if a list of prices such as `4,700` makes more sense as one price, beside this spot."""
+    for grouped in re.finditer(r"(?<![\d.])(?=(([1-9]\d{0,2})((?:,\d{3}){1,3}))(?!\d))", text or ""):
+        lead, groups = grouped[2], grouped[3].split(",")[1:]
+        if spot is not None and spot > 0:
+            # In `4,650,4,710` and in `45,500,46,500` alike, a price takes as many groups as fit the spot.
+            joined = (float(lead + "".join(groups[:count])) for count in (1, 2, 3))
+            apart = min(_NEAR_SPOT, _factor_between(float(groups[0]) or spot, spot))
+            is_one = min(_factor_between(price, spot) for price in joined) < apart
+        else:
+            is_one = int(groups[0]) > _NEAR_SPOT * int(lead)
+        if is_one:
+            with naming(name):
+                raise _thousands(f"{lead},{groups[0]}")
+
+
+def _factor_between(first: float, second: float) -> float:
+    return max(first / second, second / first)
+
+
+def _thousands(text: str) -> Unclear:
+    return Unclear(
+        f"{text!r}, but commas part numbers: write {text.replace(',', '')} for one number, "
+        f"or {text.replace(',', ', ')!r} with a space for several"
+    )
 
 
 def parse_model(text: str, parameters: Iterable[str] = ()) -> Model:
@@ -53,37 +94,10 @@ def parse_model(text: str, parameters: Iterable[str] = ()) -> Model:
     if "(" not in text:
         text = f"{model_class(text).__name__}({listed})"
     elif listed:
-        raise ValueError(f"--param goes with a model's bare name, but --model is {text!r}")
-    try:
-        model = _evaluate(ast.parse(text, mode="eval").body)
-    except SyntaxError:
-        model = None
-    if not isinstance(model, Model):
-        raise ValueError(f"--model must look like 'cgmy(C=2, G=5, M=10, Y=0.5)', but is {text!r}")
+        raise ValueError(f"--param goes with a model's bare name, but --model is {text!r:.200}")
+    if not isinstance(model := evaluated(text), Model):
+        raise ValueError(f"--model must look like 'cgmy(C=2, G=5, M=10, Y=0.5)', but is {text!r:.200}")
     return model
-
-
-def _evaluate(node: ast.expr) -> Any:
-    """Only models, their sums, lists and numbers are evaluated; never code."""
-    match node:
-        case ast.Call(func=ast.Name(id=name), args=args, keywords=keywords):
-            kind, named = model_class(name), {str(word.arg): _evaluate(word.value) for word in keywords}
-            signature = inspect.signature(kind)
-            try:
-                bound = signature.bind(*map(_evaluate, args), **named)
-            except TypeError as error:
-                raise ValueError(
-                    f"{kind.__name__} takes {', '.join(signature.parameters)}: {error}"
-                ) from None
-            return kind(*bound.args, **bound.kwargs)
-        case ast.BinOp(left=left, op=ast.Add(), right=right):
-            return _evaluate(left) + _evaluate(right)
-        case ast.List(elts=items) | ast.Tuple(elts=items):
-            return [_evaluate(item) for item in items]
-    try:
-        return float(ast.unparse(node))
-    except ValueError:
-        raise ValueError(f"a model's parameter must be a number, but is {ast.unparse(node)}") from None
 
 
 def check_outputs(inputs: Iterable[Path], plot: Path | None, *others: Path | None) -> None:

@@ -16,7 +16,8 @@ from levyjax.calibration.starts import canonical_name, names_matching, starting_
 from levyjax.calibration.storage import load_fit, save_fit
 from levyjax.calibration.writing import write_atomically
 from levyjax.cli import fit_report, reading
-from levyjax.cli.arguments import check_outputs, numbers, option
+from levyjax.cli.arguments import check_outputs, one_number, option, refuse_thousands
+from levyjax.cli.expressions import parameter_reader
 from levyjax.cli.fit_report import Results, literal
 from levyjax.cli.output import save_picture
 from levyjax.plot.fit import plot_fit
@@ -62,7 +63,7 @@ def calibrate(
     expiry: Annotated[str | None, option(_FILE, "The expiry, or which one.", metavar="YYYY-MM-DD")] = None,
     underlying: Annotated[str | None, option(_FILE, "Which underlying.")] = None,
     spot: Annotated[float | None, option(_FILE, "The underlying's price.")] = None,
-    rate: Annotated[str | None, option(_FILE, "Zero rate: 0.03, one an expiry, or 6m=0.05,2y=0.04.")] = None,
+    rate: Annotated[str | None, option(_FILE, "Zero rate: 3%, one an expiry, or 6m=0.05,2y=0.04.")] = None,
     dividend: Annotated[str | None, option(_FILE, "Dividend yield, likewise.")] = None,
     forward: Annotated[str | None, option(_FILE, "Forward price, or one an expiry.")] = None,
     cash: Annotated[str | None, option(_FILE, "Cash dividends: 2024-02-09=0.24,6m=0.25 or a file.")] = None,
@@ -90,6 +91,7 @@ def calibrate(
             "--piecewise joins the expiries in one model and --by-expiry parts them: pass only one"
         )
     check_outputs([*files, *reading.files_among(rate, dividend, cash)], plot, save, residuals)
+    refuse_thousands("forward", forward, spot)
     unsaid: dict[str, Any] = {"date": date, "expiry": expiry, "underlying": underlying, "spot": spot}
     unsaid |= {"decimal": decimal, "dayfirst": dayfirst, "exercise": exercise, "in_coin": in_coin}
     unsaid |= {"columns": reading.columns(columns), **reading.market(rate, dividend, forward, cash, date)}
@@ -150,11 +152,12 @@ def _fixed_by_model(
     for entry in entries:
         key, _, text = entry.partition("=")
         owners = [name for name in models if names_matching(key, known[name])]
-        if not owners or len(values := numbers(f"fix {key}=", text)) != 1:
+        if not owners:
             names = ", ".join(dict.fromkeys(name for names in known.values() for name in names))
             raise ValueError(f"--fix must be NAME=VALUE with a name among {names}, but is {entry!r}")
         for name in owners:
-            fixed[name][key] = float(values[0])
+            read = parameter_reader(key.rpartition(".")[2], [one.rpartition(".")[2] for one in known[name]])
+            fixed[name][key] = one_number(f"fix {key}", text, read, "number")
     return fixed
 
 

@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import typer
 
 from levyjax.cli.arguments import numbers
-from levyjax.cli.schedules import cash_dividends, is_schedule, rates
+from levyjax.cli.schedules import cash_dividends, rates
 from levyjax.curves import Curve
 from levyjax.market import Market
 from levyjax.pricing import Markets
@@ -25,8 +26,8 @@ class Typed(NamedTuple):
     date: str | None
 
 
-def market_of(typed: Typed, fit: "Fit | None", rows: int) -> Markets:
-    """The market for `rows` maturities.
+def market_of(typed: Typed, fit: "Fit | None", maturities: np.ndarray) -> Markets:
+    """The market for these maturities.
 
     Without a spot it is the fit's, with whatever else was typed in its place. With one, it is as typed,
     and the word `fit` stands for the fit's curve.
@@ -36,7 +37,8 @@ def market_of(typed: Typed, fit: "Fit | None", rows: int) -> Markets:
     if typed.spot is None and fit is None:
         raise ValueError("give --spot, or --fit with a saved fit, which holds its market")
     today = typed.date or (fit.quotes.date if fit else None)
-    cash = cash_dividends("cash", typed.cash, today, typed.escrowed) if typed.cash else None
+    rows, horizon = len(maturities), maturities.max()
+    cash = cash_dividends("cash", typed.cash, today, typed.escrowed, horizon) if typed.cash else None
     default = "fit" if typed.spot is None else "0"
     rate, dividend = (default if text is None else text for text in (typed.rate, typed.dividend))
     if fit and typed.spot and typed.rate is typed.dividend is None:
@@ -52,7 +54,7 @@ def market_of(typed: Typed, fit: "Fit | None", rows: int) -> Markets:
         implied = implied_market.market_of(fit.quotes, cash if dividend == "fit" else None)
 
     def by_maturity(name: str, text: str, from_fit: Any) -> Any:
-        values = from_fit if text == "fit" else rates(name, text, today)
+        values = from_fit if text == "fit" else rates(name, text, today, horizon)
         if isinstance(values, Curve):
             return values
         if len(values) not in (1, rows):
@@ -64,17 +66,20 @@ def market_of(typed: Typed, fit: "Fit | None", rows: int) -> Markets:
     if len(spots) == 1:
         cash = implied.cash if dividend == "fit" else cash
         return Market(spots[0], interest, by_maturity("dividend", dividend, implied.dividend), cash)
-    yields = _yields_of_pair(dividend, today)
+    yields = _yields_of_pair(dividend, today, horizon)
     if len(spots) > 2 or len(yields) > 2:
-        raise ValueError("--spot must be one number, or two for two assets; --dividend then has one or two")
+        raise ValueError(
+            "--spot must be one number with no commas, or two for two assets; --dividend then has one or two"
+        )
     if cash:
         raise ValueError("--cash is for one asset, but --spot has two")
     return Market(spots[0], interest, yields[0]), Market(spots[1], interest, yields[-1])
 
 
-def _yields_of_pair(text: str, today: str | None) -> list[Any]:
+def _yields_of_pair(text: str, today: str | None, horizon: float) -> list[Any]:
     """Two numbers are parted by a comma, and two curves by a semicolon."""
     found: list[Any] = []
     for part in text.split(";"):
-        found += [rates("dividend", part, today)] if is_schedule(part) else list(numbers("dividend", part))
+        yields = rates("dividend", part, today, horizon)
+        found += [yields] if isinstance(yields, Curve) else list(yields)
     return found

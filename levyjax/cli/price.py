@@ -2,22 +2,32 @@
 
 import functools
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 
-import numpy as np
 import typer
 
 from levyjax import pricing
 from levyjax.calibration.writing import write_atomically
 from levyjax.cli import output
-from levyjax.cli.arguments import MOST_OPTIONS, check_outputs, numbers, option, parse_model, years
+from levyjax.cli.arguments import (
+    MOST_OPTIONS,
+    check_outputs,
+    numbers,
+    one_number,
+    option,
+    parse_model,
+    refuse_thousands,
+)
 from levyjax.cli.columns import columns_of
 from levyjax.cli.markets import Typed, market_of
+from levyjax.cli.quantities import years
 from levyjax.cli.schedules import names_file
-from levyjax.cli.terms import contract_name, contract_of, dates_of
+from levyjax.cli.terms import bounds_of, contract_name, contract_of, dates_of, strike_reader
+from levyjax.market import Market
 from levyjax.methods.base import Method
 from levyjax.methods.catalog import built_in
 from levyjax.models.base import Model
+from levyjax.models.two_asset import TwoAssetModel
 
 if TYPE_CHECKING:
     from levyjax.calibration.fit import Fit
@@ -29,7 +39,9 @@ KINDS = (
     "european, digital, american, bermudan, barrier, touch, asian, lookback, floating-lookback, "
     "forward-start, cliquet, variance-swap, variance-option or spread."
 )
-_RATES = "Zero rate, as 0.03; a curve, as 6m=0.05,2y=0.04 or a CSV file; or a flat rate for each maturity."
+_RATES = (
+    "Zero rate, as 0.03 or 3%; a curve, as 6m=0.05,2y=0.04 or a CSV file; or a flat rate for each maturity."
+)
 
 Text: TypeAlias = str | None
 Number: TypeAlias = float | None
@@ -64,10 +76,10 @@ def price(
     geometric: Annotated[bool | None, _term("An Asian's average is geometric.", "--geometric")] = None,
     past: Annotated[Text, _term("An Asian's fixings so far, with commas.")] = None,
     start: Annotated[Text, _term("When a forward start's strike is set.")] = None,
-    local_floor: Annotated[Number, _term("A cliquet's floor on each return.")] = None,
-    local_cap: Annotated[Number, _term("Its cap on each return.")] = None,
-    global_floor: Annotated[Number, _term("Its floor on their sum.")] = None,
-    global_cap: Annotated[Number, _term("Its cap on their sum.")] = None,
+    local_floor: Annotated[Text, _term("A cliquet's floor on each return, as -0.02 or -2%.")] = None,
+    local_cap: Annotated[Text, _term("Its cap on each return.")] = None,
+    global_floor: Annotated[Text, _term("Its floor on their sum.")] = None,
+    global_cap: Annotated[Text, _term("Its cap on their sum.")] = None,
     spot: Annotated[Text, _market("Today's price; two with a comma for two assets.", "--spot", "-s")] = None,
     rate: Annotated[Text, _market(_RATES, "--rate", "-r")] = None,
     dividend: Annotated[
@@ -91,8 +103,10 @@ def price(
     schedules = (part for text in (rate, dividend, cash) if text for part in text.split(";"))
     check_outputs([*([fit] if fit else []), *map(Path, filter(names_file, schedules))], plot, to)
     chosen, saved = _model_of(model, param or [], fit)
-    strikes, maturities = _numbers("strike", strike), numbers("maturity", maturity, years)
-    if np.size(strikes) * maturities.size > MOST_OPTIONS:
+    contract = contract_name(contract)
+    strikes = None if strike is None else numbers("strike", strike, strike_reader(contract))
+    maturities = numbers("maturity", maturity, years)
+    if (1 if strikes is None else strikes.size) * maturities.size > MOST_OPTIONS:
         raise ValueError(
             f"--strike and --maturity must make at most {MOST_OPTIONS} options; use Python for more"
         )
@@ -100,11 +114,26 @@ def price(
         raise ValueError("--plot draws against the strike, so it needs --strike")
     terms = {"strike": strikes, "maturity": maturities[:, None], "call": call, "dates": dates_of(dates)}
     terms |= {"lower": lower, "upper": upper, "knock": knock, "rebate": rebate, "at_hit": at_hit}
-    terms |= {"extreme": extreme, "geometric": geometric, "past": _numbers("past", past)}
-    terms |= {"local_floor": local_floor, "local_cap": local_cap, "start": _time("start", start)}
-    terms |= {"global_floor": global_floor, "global_cap": global_cap}
-    options = contract_of(contract := contract_name(contract), terms)
-    market = market_of(Typed(spot, rate, dividend, cash, escrowed, date), saved, len(maturities))
+    terms |= {
+        "extreme": extreme,
+        "geometric": geometric,
+        "past": None if past is None else numbers("past", past),
+    }
+    terms |= {
+        "start": None if start is None else one_number("start", start, years, "time, such as 0.5 or 6m")
+    }
+    terms |= bounds_of(
+        local_floor=local_floor, local_cap=local_cap, global_floor=global_floor, global_cap=global_cap
+    )
+    options = contract_of(contract, terms)
+    market = market_of(Typed(spot, rate, dividend, cash, escrowed, date), saved, maturities)
+    if isinstance(market, Market):
+        refuse_thousands("strike", strike, market.spot)
+        refuse_thousands("past", past, market.spot)
+    elif not isinstance(chosen, TwoAssetModel):
+        raise ValueError(
+            f"--spot must be one number with no commas for a model of one asset, but is {spot!r}"
+        )
     asked = _method_of(method)
     how = pricing.choose_method(chosen, options, asked, market)
 
@@ -121,17 +150,6 @@ def price(
 
         name, label = ("vol", "Implied volatility") if contract == "european" else ("price", "Price")
         output.save_picture(plot_surface(strikes, maturities, columns[name], label, repr(chosen)), plot)
-
-
-def _numbers(name: str, text: str | None) -> Any:
-    return None if text is None else numbers(name, text)
-
-
-def _time(name: str, text: str | None) -> float | None:
-    try:
-        return None if text is None else years(text)
-    except ValueError:
-        raise ValueError(f"--{name} must be one time, such as 0.5 or 6m, but is {text!r}") from None
 
 
 def _model_of(text: str | None, parameters: list[str], path: Path | None) -> "tuple[Model, Fit | None]":

@@ -2,10 +2,11 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from levyjax.cli.arguments import numbers, years
+from levyjax.cli.arguments import numbers, one_number
+from levyjax.cli.quantities import LARGE_RATE, fraction, variance, years
 from levyjax.contracts.base import Contract
 from levyjax.methods.catalog import specimens
 
@@ -15,6 +16,12 @@ _FORMS = {
     "strike": "a number, or several with commas",
     "start": "a time such as 0.5 or 6m",
 }
+
+# A bare number is likely a percentage from here on: as a bound on a cliquet's sum, and as a forward start's
+# strike.
+_LARGE_SUM, _LARGE_MULTIPLE = 2.0, 10.0
+# A bound this large is no percentage either, but a way to say that there is none.
+_NO_BOUND = 100.0
 
 
 @functools.cache
@@ -54,6 +61,31 @@ def dates_of(text: str | None) -> Any:
     if text is None:
         return None
     return int(text) if text.strip().isdecimal() else numbers("dates", text, years)
+
+
+def strike_reader(contract: str) -> Callable[[str], float]:
+    """How to read this contract's strike, which is a variance, a multiple of the price, or a price."""
+    if contract == "forward-start":
+        return functools.partial(fraction, what="a multiple of the price", large=_LARGE_MULTIPLE)
+    return variance if contract.startswith("variance") else float
+
+
+def bounds_of(**typed: str | None) -> dict[str, float]:
+    """A cliquet's floors and caps."""
+
+    def read(text: str, large: float) -> float:
+        unbounded = text[-1:].isdigit() and abs(float(text)) >= _NO_BOUND
+        return float(text) if unbounded else fraction(text, "a bound", large)
+
+    readers = {
+        "local": functools.partial(read, large=LARGE_RATE),
+        "global": functools.partial(read, large=_LARGE_SUM),
+    }
+    return {
+        term: one_number(_flag(term)[2:], text, readers[term.partition("_")[0]], "number, such as 0.02 or 2%")
+        for term, text in typed.items()
+        if text is not None
+    }
 
 
 def _fields(kind: type[Contract]) -> dict[str, dataclasses.Field]:

@@ -42,7 +42,7 @@ def test_json_by_expiry(run, tmp_path):
 
 def test_filters_columns_and_cash(run):
     flags = "--min-moneyness 0.9 --min-delta 0.1 --columns price=ask,spot= --cash 2024-03-18=2"
-    run(f"-m bs {flags} --rate 1m=0.03,2y=0.03 --save fit.json")
+    run(f"-m bs {flags} --rate 1m=0.03,2y=3% --save fit.json")
     quotes = lj.load_fit("fit.json").quotes
     everything = lj.read_quotes("chain.csv", rate=0.03, columns={"price": "ask", "spot": None})
     kept = everything[(everything.strike >= 0.9 * everything.forward) & (abs(everything.delta) >= 0.1)]
@@ -64,7 +64,13 @@ def test_piecewise(run):
         ("--save chain.csv", "also an input"),
         ("--save nowhere/fit.json", "folder that exists"),
         ("--plot fit.txt", "must end in"),
-        ("--rate 3%", "--rate must be a number"),
+        ("--rate high", "--rate must be a number"),
+        ("--rate 3", "write 0.03 or 3%"),
+        ("--dividend 2", "write 0.02 or 2%"),
+        ("--forward 1,520", "write 1520 for one number"),
+        ("--cash 30=1", "write days as 30d"),
+        ("--model bs --fix sigma=20", "write 0.2 or 20%"),
+        pytest.param("--model " + "+".join(["bs"] * 3000), "the limit is 128", id="long sum"),
         ("--fix nu=1", "among C, G, M, Y"),
         ("--min-days 999", "leave no expiry"),
         ("--min-moneyness 2", "--min-moneyness and --max-moneyness leave no quote"),
