@@ -34,14 +34,18 @@ CASES = {
 
 
 @pytest.mark.parametrize("method", CASES)
-def test_price(method, folder, work):
+def test_price(method, folder):
+    def entries():
+        """A program that is compiled again is written to a new file."""
+        return {path.name: path.stat().st_ino for path in folder.iterdir()}
+
     *problem, right, error = CASES[method]
     first = np.asarray(lj.price(*problem, getattr(lj, method)()))
     np.testing.assert_allclose(first, right, rtol=error)
     jax.clear_caches()
-    work.clear()
+    kept = entries()
     np.testing.assert_array_equal(lj.price(*problem, getattr(lj, method)()), first)
-    assert "compile" not in work
+    assert kept and entries() == kept
 
 
 def test_greeks_and_a_traced_derivative():

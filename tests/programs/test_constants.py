@@ -27,6 +27,10 @@ def weighted(table):
     return lambda x: (x * table).sum().real
 
 
+def plain(function):
+    return lambda x: function(x)
+
+
 def with_custom_jvp(table):
     function = jax.custom_jvp(weighted(table))
     function.defjvps(lambda tangent, value, x: weighted(table)(tangent))
@@ -52,7 +56,7 @@ CLOSURES = {
 def test_each_array_has_its_own_program(closure):
     for height in (3, 5, 3):
         jax.clear_caches()
-        assert compiled(lambda x, f=closure(height): f(x))(2.0) == 2 * height
+        assert compiled(plain(closure(height)))(2.0) == 2 * height
 
 
 def test_a_program_from_the_disk_is_given_its_constants(work):
@@ -101,7 +105,7 @@ def test_path_payoffs():
     problem = lj.Market(100), lj.MonteCarlo(paths=256)
     for height in (3, 5):
         # The price on one date, times the height.
-        payoff = lj.PathPayoff(lambda spots, w=spike(height)[400:600]: spots @ w, maturity=1, dates=200)
+        payoff = lj.PathPayoff(weighted(spike(height)[400:600]), maturity=1, dates=200)
         assert lj.price(lj.BlackScholes(0.01), payoff, *problem) == pytest.approx(100 * height, rel=1e-3)
 
 
