@@ -13,6 +13,8 @@ from levyjax.importing import without_collections
 
 # Each is a function, or a group of commands, in the module of its name.
 _COMMANDS = ("price", "calibrate", "demo", "cache")
+# Each term of a sum of models takes eight frames, so Python's usual 1,000 fall short of the longest allowed.
+_STACK_FRAMES = 3000
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -24,6 +26,7 @@ def main(arguments: list[str] | None = None) -> int:
         app = _app(arguments[:1] if arguments[0] in _COMMANDS else _COMMANDS)
     if own_process:
         gc.freeze()  # As much again, which Python would spend at exit in searching the modules for garbage.
+        sys.setrecursionlimit(max(sys.getrecursionlimit(), _STACK_FRAMES))
     try:
         return app(arguments, prog_name="levyjax", standalone_mode=False) or 0
     except typer.Abort:

@@ -2,7 +2,7 @@
 
 import functools
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import typer
 
@@ -22,7 +22,7 @@ from levyjax.cli.columns import columns_of
 from levyjax.cli.markets import Typed, market_of
 from levyjax.cli.quantities import years
 from levyjax.cli.schedules import names_file
-from levyjax.cli.terms import bounds_of, contract_name, contract_of, dates_of, strike_reader
+from levyjax.cli.terms import bounds_of, contract_classes, contract_name, dates_of, strike_reader, typed_terms
 from levyjax.market import Market
 from levyjax.methods.base import Method
 from levyjax.methods.catalog import built_in
@@ -103,29 +103,24 @@ def price(
     schedules = (part for text in (rate, dividend, cash) if text for part in text.split(";"))
     check_outputs([*([fit] if fit else []), *map(Path, filter(names_file, schedules))], plot, to)
     chosen, saved = _model_of(model, param or [], fit)
-    contract = contract_name(contract)
-    strikes = None if strike is None else numbers("strike", strike, strike_reader(contract))
-    maturities = numbers("maturity", maturity, years)
-    if (1 if strikes is None else strikes.size) * maturities.size > MOST_OPTIONS:
-        raise ValueError(
-            f"--strike and --maturity must make at most {MOST_OPTIONS} options; use Python for more"
-        )
-    if plot and strikes is None:
-        raise ValueError("--plot draws against the strike, so it needs --strike")
-    terms = {"strike": strikes, "maturity": maturities[:, None], "call": call, "dates": dates_of(dates)}
+    bounds = {"local_floor": local_floor, "local_cap": local_cap}
+    bounds |= {"global_floor": global_floor, "global_cap": global_cap}
+    terms: dict[str, Any] = {"strike": strike, "maturity": maturity, "call": call, "dates": dates_of(dates)}
     terms |= {"lower": lower, "upper": upper, "knock": knock, "rebate": rebate, "at_hit": at_hit}
-    terms |= {
-        "extreme": extreme,
-        "geometric": geometric,
-        "past": None if past is None else numbers("past", past),
-    }
-    terms |= {
-        "start": None if start is None else one_number("start", start, years, "time, such as 0.5 or 6m")
-    }
-    terms |= bounds_of(
-        local_floor=local_floor, local_cap=local_cap, global_floor=global_floor, global_cap=global_cap
-    )
-    options = contract_of(contract, terms)
+    terms |= {"extreme": extreme, "geometric": geometric, **bounds_of(**bounds)}
+    terms["past"] = None if past is None else numbers("past", past)
+    terms["start"] = None if start is None else one_number("start", start, years, "time, such as 0.5 or 6m")
+    terms = typed_terms(contract := contract_name(contract), terms)
+    strikes, maturities = None, numbers("maturity", maturity, years)
+    if strike is not None:
+        strikes = terms["strike"] = numbers("strike", strike, strike_reader(contract))
+        if strikes.size * maturities.size > MOST_OPTIONS:
+            raise ValueError(
+                f"--strike and --maturity must make at most {MOST_OPTIONS} options; use Python for more"
+            )
+    elif plot:
+        raise ValueError("--plot draws against the strike, so it needs --strike")
+    options = contract_classes()[contract](**terms | {"maturity": maturities[:, None]})
     market = market_of(Typed(spot, rate, dividend, cash, escrowed, date), saved, maturities)
     if isinstance(market, Market):
         refuse_thousands("strike", strike, market.spot)

@@ -31,6 +31,7 @@ from levyjax.quotes.tables.numbers import decimal_mark, number
 # Bare times beyond these are days, or a spreadsheet's day numbers. Swap curves run to 60 years. A list
 # with a fraction in it is in years, and has more room.
 _MOST_WHOLE_YEARS, _MOST_YEARS = 60, 100
+_FIRST_DAY_NUMBER = 36_526  # 1 January 2000, and a century in days.
 # No curve starts this many years off, and no dividend follows this long after the last.
 _LONGEST_WAIT = 5
 # A first discount factor lies between these, and a rate does not.
@@ -125,6 +126,8 @@ def _pairs(table: Table, today: str | None, example: str, read: Callable[[str, s
     times, bare, values = map(np.array, zip(*found, strict=True))
     whole = (times[bare] == times[bare].round()).all()
     if (far := bare & (times > (_MOST_WHOLE_YEARS if whole else _MOST_YEARS))).any():
+        if times[far][0] > _FIRST_DAY_NUMBER:
+            raise Unclear(f"{times[far][0]:g}, a spreadsheet's number for a date: write it as YYYY-MM-DD")
         raise probably_days(times[far][0])
     return _Pairs(times, bare, values)
 
@@ -142,7 +145,7 @@ def _time(text: str, unit: float | None, mark: str | None, today: str | None) ->
         return years("1d"), False
     if text[-1:].isalpha():
         return years(text.replace(",", ".")), False
-    if not re.fullmatch(r"[-+\d.,eE]+", text):
+    if not re.fullmatch(r"[-+\d.,eE\xa0\u202f]+", text):
         raise ValueError(text)
     return _number(text, mark) * (unit or 1.0), unit is None
 

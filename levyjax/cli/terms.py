@@ -39,8 +39,8 @@ def contract_name(text: str) -> str:
     raise ValueError(f"--contract must be one of {', '.join(sorted(contract_classes()))}, but is {text!r}")
 
 
-def contract_of(name: str, terms: Mapping[str, Any]) -> Contract:
-    """The contract with these terms. Those that are None were not typed."""
+def typed_terms(name: str, terms: Mapping[str, Any]) -> dict[str, Any]:
+    """The terms that are not None, if they are ones that this contract takes and all that it needs."""
     given, kind = (
         {term: value for term, value in terms.items() if value is not None},
         contract_classes()[name],
@@ -53,7 +53,7 @@ def contract_of(name: str, terms: Mapping[str, Any]) -> Contract:
     for term in _required(kind):
         if term not in given:
             raise ValueError(f"--contract {name} needs {_flag(term)}: {_FORMS.get(term, 'a number')}")
-    return kind(**given)
+    return given
 
 
 def dates_of(text: str | None) -> Any:

@@ -44,7 +44,11 @@ def read_table(path: Path) -> Table:
         cells = [cell.strip().replace("−", "-") for cell in cells if cell.strip()]
         if not cells or (rows and cells[0].startswith("#")):
             continue
-        is_data = len(cells) > 1 and any(re.match(r"[-+.,]?\d", cell) for cell in cells[:2])
+        # A lone number or date is a title if it comes first, but under a header it has lost its other cell.
+        in_table = len(cells) > 1 or any(
+            len(upper) == 2 and any(map(time_score, upper)) for upper in above[-1:]
+        )
+        is_data = in_table and any(re.match(r"[-+.,]?\d", cell) for cell in cells[:2])
         if rows or (is_data and not cells[0].startswith("#")):
             rows.append(Row(f"{line.strip()[:60]!r} on line {number} of {path}", cells))
         else:
