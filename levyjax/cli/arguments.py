@@ -58,7 +58,8 @@ def _range(text: str, read: Callable[[str], float]) -> tuple[float, float, int]:
     first, last, count = text.split(":") if ":" in text else (text, text, "1")
     if int(count) < 1:
         raise ValueError(count)
-    return read(first), read(last), int(count)
+    start = read(first)
+    return start, start if last == first else read(last), int(count)
 
 
 def refuse_thousands(name: str, text: str | None, spot: float | None) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection
 from typing import TypeAlias
 
 from levyjax.checks import MOST_TERMS
-from levyjax.cli.quantities import Unclear, fraction, naming, variance, volatility, years
+from levyjax.cli.quantities import Unclear, fraction, naming, variance, volatility, with_warning, years
 from levyjax.models.base import Model
 from levyjax.models.catalog import model_class
 
@@ -36,10 +36,10 @@ def evaluated(text: str) -> Value | None:
 def parameter_reader(name: str, others: Collection[str]) -> Callable[[str], float]:
     """How to read the parameter of this name, in a model that has these others."""
     if name in ("sigma", "jump_std"):
-        return volatility
+        return with_warning(volatility)
     if name == "v0" or (name == "theta" and "v0" in others):
-        return variance
-    return years if name == "times" else lambda text: fraction(text, large=float("inf"))
+        return with_warning(variance)
+    return with_warning(years) if name == "times" else lambda text: fraction(text, large=float("inf"))
 
 
 def _terms(tree: ast.expr) -> int:

@@ -20,7 +20,7 @@ from levyjax.cli.arguments import (
 )
 from levyjax.cli.columns import columns_of
 from levyjax.cli.markets import Typed, market_of
-from levyjax.cli.quantities import years
+from levyjax.cli.quantities import with_warning, years
 from levyjax.cli.schedules import names_file
 from levyjax.cli.terms import bounds_of, contract_classes, contract_name, dates_of, strike_reader, typed_terms
 from levyjax.market import Market
@@ -109,9 +109,11 @@ def price(
     terms |= {"lower": lower, "upper": upper, "knock": knock, "rebate": rebate, "at_hit": at_hit}
     terms |= {"extreme": extreme, "geometric": geometric, **bounds_of(**bounds)}
     terms["past"] = None if past is None else numbers("past", past)
-    terms["start"] = None if start is None else one_number("start", start, years, "time, such as 0.5 or 6m")
+    terms["start"] = (
+        None if start is None else one_number("start", start, with_warning(years), "time, such as 0.5 or 6m")
+    )
     terms = typed_terms(contract := contract_name(contract), terms)
-    strikes, maturities = None, numbers("maturity", maturity, years)
+    strikes, maturities = None, numbers("maturity", maturity, with_warning(years))
     if strike is not None:
         strikes = terms["strike"] = numbers("strike", strike, strike_reader(contract))
         if strikes.size * maturities.size > MOST_OPTIONS:

@@ -1,12 +1,15 @@
 """Rates, volatilities and times as people type them.
 
-A bare number that was probably meant in another unit is refused. With its unit, any value is taken.
+A bare number that was probably meant in another unit is refused, or taken with a warning where somebody may
+mean it. With its unit, any value is taken.
 """
 
 import contextlib
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+
+import typer
 
 # A bare number of this size is more likely a percentage: 100% for a rate or a return, and 500% for a
 # volatility or a variance, as even those of coins stay below it.
@@ -40,6 +43,21 @@ def naming(option: str) -> Iterator[None]:
     except ValueError as error:
         link = " has" if isinstance(error, Unclear) else " must" if isinstance(error, Malformed) else ":"
         raise ValueError(f"--{option}{link} {error}") from None
+
+
+def with_warning(read: Callable[[str], float]) -> Callable[[str], float]:
+    """`read`, but a bare number that it would refuse is taken as it stands, with the advice as a warning."""
+
+    def lenient(text: str) -> float:
+        try:
+            return read(text)
+        except Unclear as advice:
+            if split_share(text)[1] > 1:
+                raise
+            typer.echo(f"levyjax: warning: taking {advice}", err=True)
+            return float(text)
+
+    return lenient
 
 
 def split_share(text: str) -> tuple[str, int]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from levyjax.cli.arguments import numbers, one_number
-from levyjax.cli.quantities import LARGE_RATE, fraction, variance, years
+from levyjax.cli.quantities import LARGE_RATE, fraction, variance, with_warning, years
 from levyjax.contracts.base import Contract
 from levyjax.methods.catalog import specimens
 
@@ -60,14 +60,16 @@ def dates_of(text: str | None) -> Any:
     """A whole number is a count, and anything else lists times."""
     if text is None:
         return None
-    return int(text) if text.strip().isdecimal() else numbers("dates", text, years)
+    return int(text) if text.strip().isdecimal() else numbers("dates", text, with_warning(years))
 
 
 def strike_reader(contract: str) -> Callable[[str], float]:
     """How to read this contract's strike, which is a variance, a multiple of the price, or a price."""
     if contract == "forward-start":
-        return functools.partial(fraction, what="a multiple of the price", large=_LARGE_MULTIPLE)
-    return variance if contract.startswith("variance") else float
+        return with_warning(
+            functools.partial(fraction, what="a multiple of the price", large=_LARGE_MULTIPLE)
+        )
+    return with_warning(variance) if contract.startswith("variance") else float
 
 
 def bounds_of(**typed: str | None) -> dict[str, float]:
@@ -78,8 +80,8 @@ def bounds_of(**typed: str | None) -> dict[str, float]:
         return float(text) if unbounded else fraction(text, "a bound", large)
 
     readers = {
-        "local": functools.partial(read, large=LARGE_RATE),
-        "global": functools.partial(read, large=_LARGE_SUM),
+        "local": with_warning(functools.partial(read, large=LARGE_RATE)),
+        "global": with_warning(functools.partial(read, large=_LARGE_SUM)),
     }
     return {
         term: one_number(_flag(term)[2:], text, readers[term.partition("_")[0]], "number, such as 0.02 or 2%")

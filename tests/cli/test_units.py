@@ -24,7 +24,8 @@ def run(monkeypatch, capsys):
 
     def run(line):
         try:
-            assert cli.main(shlex.split(f"price -m bs(0.2) -s 100 -t 1 -k 100 {line}")) == 1
+            strike = "" if "cliquet" in line else "-k 100"
+            assert cli.main(shlex.split(f"price -m bs(0.2) -s 100 -t 1 {strike} {line}")) == 1
         except Understood as understood:
             return repr(understood.args)
         return capsys.readouterr().err
@@ -85,23 +86,13 @@ def test_what_is_read(run, line, read):
         ("--cash 3m=1,45.5=1", "write days as 45.5d"),
         ("--cash 3m=1,500", "write numbers such as 1500 or 1.5"),
         ("--cash 3m=1,5,6m=2", "write numbers such as 1500 or 1.5"),
-        ("-t 90", "--maturity has a time of 90 years"),
-        ("-t 30:360:12", "write days as 360d"),
-        ("-c forward-start -k 1 --start 90", "--start has a time of 90 years"),
-        ("-c bermudan --dates 91,182", "--dates has a time of 91 years"),
         ("-s 1,500", "--spot must be one number with no commas"),
         ("-s 1,000", "write 1000 for one number"),
         ("-s 4700 -k 4,700", "write 4700 for one number"),
         ("-s 45000 -k 44000,45,500.5", "write 45500 for one number"),
         ("-s 4700 -k 4,500:4900:3", "write 4500 for one number"),
         ("-s 4700 -c asian --dates 2 --past 4,650,4,710", "--past has '4,650'"),
-        ("-m bs(20)", "--model has a volatility of 20, which means 2000%: write 0.2 or 20%"),
-        ("-m kou -p sigma=15,intensity=1,p_up=0.4,eta_up=10,eta_down=5", "write 0.15 or 15%"),
         ("-m heston(20%,1,0.04,0.5,-0.5)", "write 0.04 for that volatility, or 0.2 for that variance"),
-        ("-m heston(0.04,1,20,0.5,-0.5)", "write 0.04 for a volatility of 20%"),
-        ("-m piecewise([bs(0.1),bs(0.2)],[30,90])", "write days as 90d"),
-        ("-c forward-start --start 3m -k 110", "write 1.1 or 110%"),
-        ("-c variance-swap -k 20", "write 0.04 for a volatility of 20%"),
         ("-k 1:2:1000000,1:2:1000000", "limit of 1000000"),
         ("-c bermudan --dates 0:1:10000000", "limit of 1000000"),
         ("-k 1:2:100000 -t 1:2:100000", "at most 1000000 options"),
@@ -111,12 +102,32 @@ def test_what_is_refused(run, line, advice):
     assert (error := run(line)).startswith("levyjax: error: ") and advice in error
 
 
+@pytest.mark.parametrize(
+    ("line", "advice", "read"),
+    [
+        ("-t 90", "a time of 90 years: write days as 90d", "maturity=[[90.0]]"),
+        ("-t 30:360:2", "write days as 360d", "maturity=[[30.0], [360.0]]"),
+        ("-t 99y -c forward-start -k 1 --start 90", "a time of 90 years", "start=90.0"),
+        ("-t 99y -c bermudan --dates 50,91", "a time of 91 years", "dates=[50.0, 91.0]"),
+        ("-m bs(20)", "a volatility of 20, which means 2000%: write 0.2 or 20%", "sigma=20.0"),
+        ("-m kou -p sigma=15,intensity=1,p_up=0.4,eta_up=10,eta_down=5", "write 0.15 or 15%", "sigma=15.0"),
+        ("-m heston(0.04,1,20,0.5,-0.5)", "write 0.04 for a volatility of 20%", "theta=20.0"),
+        ("-m piecewise([bs(0.1),bs(0.2)],[30,90])", "write days as 90d", "times=[30.0, 90.0]"),
+        ("-c forward-start --start 3m -k 110", "write 1.1 or 110%", "strike=[110.0]"),
+        ("-c variance-swap -k 20", "write 0.04 for a volatility of 20%", "strike=[20.0]"),
+        ("-c cliquet --dates 4 --local-cap 2", "a bound of 2, which means 200%", "local_cap=2.0"),
+        ("-c cliquet --dates 4 --global-cap 16", "a bound of 16", "global_cap=16.0"),
+    ],
+)
+def test_what_is_taken_with_a_warning(run, capsys, line, advice, read):
+    assert read in run(line)
+    assert (warning := capsys.readouterr().err).startswith("levyjax: warning: ") and advice in warning
+
+
 def test_a_cliquets_bounds(capsys):
     typed = {"local_floor": "-2%", "local_cap": "1e9", "global_floor": "-inf", "global_cap": "1.5"}
     assert list(bounds_of(**typed).values()) == [-0.02, 1e9, -np.inf, 1.5]
-    for flag in ("--local-cap 2", "--local-floor -1", "--global-cap 16"):
-        assert cli.main(f"price -m bs(0.2) -s 100 -t 1 -c cliquet --dates 4 {flag}".split()) == 1
-        assert f"{flag.replace(' ', ' has a bound of ')}, which means" in capsys.readouterr().err
+    assert not capsys.readouterr().err
 
 
 def halves(count):
