@@ -18,8 +18,8 @@ from levyjax.pytrees import Flag, Real
 _SHARE, _ROUNDINGS = 1e-11, 32
 # So are times this many years apart. A difference of two larger times can leave that much in place of zero.
 _YEARS = 1e-14
-# The fractions that people write times in: thousandths, weeks, and days of years of 252, 360 or 365.
-_DENOMINATOR = math.lcm(1000, 52, 252, 360, 365)
+# The fractions that people write times in: four decimals, weeks, and days of years of 252, 360 or 365.
+_DENOMINATOR = math.lcm(10_000, 52, 252, 360, 365)
 # A product and a quotient of rounded numbers are within this share of the fraction that they stand for.
 _NEAR_FRACTION = 1e-15
 
@@ -83,9 +83,10 @@ def even_dates(maturity: Real, numbers: Real, count: int) -> Array:
     The last is exactly the maturity, and one such as 0.3 or 5/12 is the very float that those give.
     """
     fixed = lax.stop_gradient(maturity)
-    # XLA multiplies by the reciprocal of a constant divisor, which can leave a date one float short.
-    opaque = 0 * fixed
-    dates = fixed * numbers / (count + opaque)
+    # XLA multiplies by the reciprocal of a divisor that entries share, which can leave a date a float short.
+    multiples = fixed * numbers
+    opaque = 0 * multiples
+    dates = multiples / (count + opaque)
     fractions = jnp.round(dates * _DENOMINATOR) / (_DENOMINATOR + opaque)
     dates = jnp.where(jnp.abs(fractions - dates) <= _NEAR_FRACTION * dates, fractions, dates)
     return jnp.where(numbers == count, maturity, dates + (maturity - fixed) * (numbers / count))

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import levyjax as lj
-from tests.books.closed_forms import formula
 
 MODEL, MARKET = lj.BlackScholes(0.3), lj.Market(100, 0.03)
 ULPS = 1 + np.array([-3, 0, 3]) * 2.0**-52
@@ -19,7 +18,9 @@ def test_counted_dates_are_the_floats_that_one_would_write(count):
     maturities = [Fraction(months, 12) for months in range(1, 25)] + [Fraction(n, 365) for n in (30, 98, 156)]
     contract = lj.Bermudan(100, [float(maturity) for maturity in maturities], dates=count)
     exact = [[maturity * k / count for k in range(1, count + 1)] for maturity in maturities]
-    plain = np.array([[(1000 * 365 * 360 * date).denominator == 1 for date in row] for row in exact])
+    plain = np.array(
+        [[any((n * date).denominator == 1 for n in (10_000, 52, 360, 365)) for date in row] for row in exact]
+    )
     for found in map(np.asarray, (contract.times(), jax.jit(lj.Bermudan.times)(contract))):
         np.testing.assert_allclose(found, np.array(exact, float), rtol=1e-15)
         np.testing.assert_array_equal(found[plain], np.array(exact, float)[plain])
@@ -64,16 +65,20 @@ def test_an_ex_date_counts_at_maturity_and_not_today():
 
 def test_a_forward_start_may_start_at_either_end():
     options = lj.ForwardStart(0.9, 0.3, start=[0.3 - (0.1 + 0.2), 0.1 + 0.2 - 0.3, 0.1 + 0.2])
-    european = formula(MODEL, lj.European(90, 0.3), MARKET)
+    european = lj.black_price(0.3, lj.European(90, 0.3), MARKET)
     np.testing.assert_allclose(lj.price(MODEL, options, MARKET), [european, european, 10], rtol=1e-8)
 
 
-def test_theta_on_a_break_is_that_of_the_period_that_it_ends():
+def test_the_slope_on_a_break_is_that_of_the_period_that_it_ends():
     """The jumps are counted apart from the rest of the model, and must take the same side."""
     first = lj.Merton(0.1, 2.0, -0.1, 0.001)
     model = lj.Piecewise([first, lj.Merton(0.3, 0.5, -0.2, 0.001)], [0.3, 2])
 
-    def slope(model):
-        return jax.jit(jax.grad(lambda t: lj.price(model, lj.European(97, t), MARKET).sum()))(0.3 * ULPS)
+    def parts(t):
+        return model.log_increment(1.5 + 0j, 0.0, t), [jumps.expected(t) for jumps in model.normal_jumps()]
 
-    np.testing.assert_allclose(slope(model), slope(first), rtol=1e-7)
+    _, (exponent, intensities) = jax.jvp(parts, (0.3 * ULPS,), (np.ones(3),))
+    np.testing.assert_allclose(
+        exponent, np.full(3, first.log_return_characteristic(jnp.asarray(1.5 + 0j), 1.0))
+    )
+    np.testing.assert_array_equal(intensities, [[2.0] * 3, [0.0] * 3])

@@ -16,7 +16,6 @@ from levyjax.methods.stepping.dynamics import Dynamics, Stepper, Steps
 from levyjax.methods.stepping.timeline import Runs, Timeline
 from levyjax.numerics.branches import only_if
 from levyjax.numerics.sharding import varying_as
-from levyjax.pytrees import Real
 
 State = TypeVar("State")
 
@@ -101,10 +100,11 @@ def _sweep(
     """Take each level through its runs."""
     market, runs = dynamics.discounting, varying_as(timeline.runs, dynamics, contract, levels)
 
-    def events(time: Array, escrow: Real) -> Change:
+    def events(time: Array, escrow: Array) -> Change:
         return contract.on_date(stepper.space(time, escrow), time)
 
-    steady = contract.steady and stepper.still and Feature.ESCROW not in market.features
+    escrowed = Feature.ESCROW in market.features
+    steady = contract.steady and stepper.still and not escrowed
     same_events = events(contract.maturity, jnp.zeros(())) if steady else None
 
     def one_run(state: State, run: Runs) -> tuple[State, Any]:
@@ -121,7 +121,7 @@ def _sweep(
 
         def one_place(state: State, place: Array) -> tuple[State, Any]:
             time = timeline.time(run, place)
-            escrow = run.cash_left * market.growth(time) if Feature.ESCROW in market.features else 0.0
+            escrow = run.cash_left * market.growth(time) if escrowed else jnp.zeros(())
             eventful = jnp.where(place == 0, run.opens, (place < run.steps) | run.closes)
 
             def stepped(state: State) -> State:

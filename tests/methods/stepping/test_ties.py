@@ -21,15 +21,16 @@ def problem(contract, ex_date, switch, knot):
 def theta_by_differences(problem, step=1e-4):
     """From the side that time will take, where an ex-date on a counted date stays before it."""
     now, soon, later = (lj.price(*(part.postponed(-n * step) for part in problem)) for n in range(3))
-    return (4 * soon - later - 3 * now) / (2 * step)
+    return float(4 * soon - later - 3 * now) / (2 * step)
 
 
 @pytest.mark.parametrize("nudge", NUDGES)
 @pytest.mark.parametrize("times", [(1, 3.6, 8.4), (4, 4.2, 8.4), (4, 6, 0.2), (4.2, 4.2, 4.2), (9, 9, 9)])
 def test_an_americans_theta_where_its_own_steps_end(times, nudge):
-    tied = problem(lj.American(103, 0.75, False), *np.array(times) / 12 * (1 - nudge))
-    sooner, later = (lj.price(*(part.postponed(step) for part in tied)) for step in (-2e-3, 2e-3))
-    assert lj.greeks(*tied).theta == pytest.approx((sooner - later) / 4e-3, rel=1e-3)
+    """The dates change at the tie, and with them the price's last digits, so differences keep clear of it."""
+    put = lj.American(103, 0.75, False)
+    tied, beside = (problem(put, *np.array(times) / 12 * (1 - gap)) for gap in (nudge, 6e-4))
+    assert lj.greeks(*tied).theta == pytest.approx(theta_by_differences(beside, 1e-6), rel=1e-3)
 
 
 @pytest.mark.parametrize("nudge", NUDGES[:3])
@@ -38,7 +39,8 @@ def test_a_barrier_with_an_ex_date_on_a_counted_date(times, nudge):
     barrier = lj.Barrier(103, 11 / 12, False, dates=11, lower=80)
     tied = problem(barrier, *np.array(times) / 12 * (1 + nudge))
     greeks = lj.greeks(*tied)
-    assert greeks.price == pytest.approx(lj.price(*problem(barrier, *np.array(times) / 12 - 1e-9)), rel=1e-6)
+    just_before = float(lj.price(*problem(barrier, *np.array(times) / 12 - 1e-9)))
+    assert greeks.price == pytest.approx(just_before, rel=1e-6)
     assert greeks.theta == pytest.approx(theta_by_differences(tied), rel=1e-3)
 
 
