@@ -28,6 +28,12 @@ _MATURITIES_AT_ONCE, _OPTIONS_AT_ONCE = 256, 256
 _SURVEY_NODES = {"cut": 20, "circle": 4}
 # A circle is taken only where it promises this much less noise, in logs, than the cut alone.
 _CIRCLE_HANDICAP = 3.0
+# The default tolerance, and that whose nodes a refinement has.
+_TOLERANCE, _REFINED_TOLERANCE = 1e-8, 1e-12
+# An error of this many roundings of the forward and the strike is allowed however small the price.
+_ROUNDINGS = 64
+# In 32 bits the relative error can be no less than this many roundings.
+_ROUNDING_AIM = 1e4
 
 
 class AlongCut(Method):
@@ -51,8 +57,9 @@ class AlongCut(Method):
     [3.6628 0.1764]
     """
 
-    tolerance: float = eqx.field(default=1e-8, static=True)
+    tolerance: float = eqx.field(default=_TOLERANCE, static=True)
     preference: ClassVar[int] = 30
+    voids_lost_prices: ClassVar[bool] = False
 
     def rules(self) -> Iterator[Rule]:
         if not isinstance(self.tolerance, int | float | np.floating):
@@ -68,6 +75,13 @@ class AlongCut(Method):
     def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterator[Rule]:
         order = model.cut_order()
         yield Rule("the order Y", order, order <= 1, "be <= 1 for AlongCut (Sinh takes any order)")
+
+    def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
+        relative = max(self.tolerance, _TOLERANCE, _ROUNDING_AIM * epsilon())
+        return relative * price + _ROUNDINGS * epsilon() * (market.spot + contract.strike)
+
+    def refined(self, model: Any, contract: Any, market: Any) -> "AlongCut | None":
+        return AlongCut(_REFINED_TOLERANCE) if self.tolerance > _REFINED_TOLERANCE else None
 
     def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
         tolerance = min(max(self.tolerance, 8 * epsilon()), 1e-2)
@@ -87,7 +101,7 @@ class AlongCut(Method):
         parity = jnp.abs(forwards) * forward + jnp.abs(strikes) * contract.strike
         error = forward * jnp.where(live, error, 0.0) + 4 * epsilon() * parity
 
-        trusted = error <= math.sqrt(tolerance) * price + 64 * epsilon() * (forward + contract.strike)
+        trusted = error <= math.sqrt(tolerance) * price + _ROUNDINGS * epsilon() * (forward + contract.strike)
         discount = market.discount(contract.maturity) * jnp.where(trusted & jnp.isfinite(price), 1.0, jnp.nan)
         return Estimate(discount * not_below(price, 0), discount * error)
 

@@ -16,8 +16,14 @@ from levyjax.methods.base import Estimate, Method
 from levyjax.methods.boundary_iteration.options import NODES, as_puts, by_pieces, may_be_two_sided, prices
 from levyjax.methods.boundary_iteration.value import levels
 from levyjax.models.capabilities import Brownian, offers
+from levyjax.precision import epsilon
 
 _REPORTED_TIMES = 128
+_MOST_NODES = 24
+# The share of what exercise yields that the estimate may reach. It is five to fifty times the error.
+_AIM = 5e-6
+# In 32 bits rounding allows no less than this many of its units.
+_ROUNDING_AIM = 1e3
 
 
 @final
@@ -43,12 +49,13 @@ class BoundaryIteration(Method):
     """
 
     preference: ClassVar[int] = 50
+    voids_lost_prices: ClassVar[bool] = False
 
     nodes: int = eqx.field(static=True, default=NODES)
     two_sided: bool | None = eqx.field(static=True, default=None)
 
     def rules(self) -> Iterator[Rule]:
-        yield whole_number("nodes", self.nodes, 8, 24)
+        yield whole_number("nodes", self.nodes, 8, _MOST_NODES)
         yield Rule(
             "two_sided", self.two_sided, self.two_sided in (None, False, True), "be True, False or None"
         )
@@ -67,8 +74,13 @@ class BoundaryIteration(Method):
             return self
         return dataclasses.replace(self, two_sided=may_be_two_sided(market))
 
-    def trusted(self, model: Any, contract: Any) -> bool:
-        return True
+    def allowed_error(self, price: Array, model: Any, contract: American, market: Market) -> Array:
+        received = jnp.where(contract.call, market.spot, contract.strike)
+        return max(_AIM, _ROUNDING_AIM * epsilon()) * jnp.maximum(received, price)
+
+    def refined(self, model: Any, contract: Any, market: Any) -> "BoundaryIteration | None":
+        # The options that were not poor may have two boundaries, and are solved again too.
+        return BoundaryIteration(_MOST_NODES) if self.nodes < _MOST_NODES else None
 
     def estimate(self, model: Any, contract: American, market: Market) -> Estimate:
         def piece(options: Any, vol: Array, side_count: int) -> Estimate:

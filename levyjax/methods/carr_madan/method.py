@@ -23,10 +23,17 @@ from levyjax.numerics import spline
 from levyjax.numerics.chunks import in_chunks
 from levyjax.precision import epsilon
 from levyjax.pytrees import Real, compiled
+from levyjax.schedules import replaced
 
 _NODES_AT_ONCE = 2**20
 # A price below its floor by more than this power of the precision, a basis point in 64 bits, is NaN.
 _NEGLIGIBLE = 0.25
+# The share of the spot, or of a higher strike, that the estimate may reach.
+_AIM = 1e-6
+# In 32 bits rounding allows no less than this many of its units.
+_ROUNDING_AIM = 1e3
+# A refinement has this size. It takes milliseconds for each maturity, so a very long list goes without.
+_REFINED_SIZE, _MOST_REFINED_MATURITIES = 2**16, 512
 
 
 class CarrMadan(Settings, Method):
@@ -50,6 +57,7 @@ class CarrMadan(Settings, Method):
     """
 
     preference: ClassVar[int] = 20
+    voids_lost_prices: ClassVar[bool] = False
 
     def supports(self, model: Any, contract: Any) -> bool:
         return offers(model, FourierModel) and isinstance(contract, European)
@@ -65,6 +73,13 @@ class CarrMadan(Settings, Method):
         if is_concrete(lower) and is_concrete(upper):
             demand = f"lie between {np.max(lower):.6g} and {np.min(upper):.6g}, to {demand}"
         yield Rule("damping", self.damping, (lower < self.damping) & (self.damping < upper), demand)
+
+    def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
+        return max(_AIM, _ROUNDING_AIM * epsilon()) * jnp.maximum(market.spot, contract.strike)
+
+    def refined(self, model: Any, contract: Any, market: Any) -> "CarrMadan | None":
+        affordable = np.size(contract.maturity) <= _MOST_REFINED_MATURITIES and not model.costly
+        return replaced(self, size=_REFINED_SIZE) if affordable and self.size < _REFINED_SIZE else None
 
     def strikes(self, model: FourierModel, maturity: Real, market: Market) -> Array:
         """The transform's own `size` strikes along a new last axis. Their prices involve no interpolation.
