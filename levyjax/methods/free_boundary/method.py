@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, ClassVar, Self, final
 
 import equinox as eqx
@@ -18,9 +18,13 @@ from levyjax.market import Market
 from levyjax.methods.base import Estimate, Method
 from levyjax.methods.book import by_solve, count_solves
 from levyjax.methods.free_boundary import any_payoff, any_region, vanilla
+from levyjax.methods.free_boundary.checking import Solver, checked
 from levyjax.methods.free_boundary.steps import BLOCK, Steps
+from levyjax.methods.free_boundary.vouching import defaults_suffice
 from levyjax.methods.free_boundary.window import RARITY
 from levyjax.models.levy import LevyModel
+from levyjax.precision import epsilon
+from levyjax.programs.compiled import is_direct
 from levyjax.pytrees import Real
 
 # These sizes keep random models within 2e-5, from a day to a century.
@@ -30,6 +34,16 @@ _POINTS, _STEPS, _STEPS_AT_UNIT_INTEREST = 12288, (40, 160), 147
 _WIDEST_GOOD_CELL, _WIDEST_CELL = 0.003, 0.05
 _POINTS_FOR_HEAVY_TAILS = 8 * _POINTS, 64 * _POINTS
 _LIMITS = {"points": (2048, 2**21), "steps": (8, 2**16)}
+# The estimate is mostly several times the error. It may be this share of the price, plus a share of the
+# payoff's size that is a few times what the grid's ends may cost: for a call or a put, and for any other.
+_RELATIVE_AIM, _ABSOLUTE_AIM, _ABSOLUTE_AIM_OF_ANY_PAYOFF = 2e-4, 2e-7, 5e-6
+# In 32 bits rounding allows no less than this many of its units.
+_ROUNDING_AIM = 1e3
+_NEARBY = np.geomspace(0.5, 2, 33)
+# One boundary is refined in space, where a short life leaves it unresolved. The iteration is refined just
+# once, as that takes seconds, and mostly in time, where a drift outruns the steps.
+_FINER, _MOST_REFINED_POINTS = 4, 32 * _POINTS
+_REFINED_ITERATION = 2 * any_region.POINTS, 4 * any_region.STEPS
 
 
 @final
@@ -53,10 +67,13 @@ class FreeBoundary(Method):
     """
 
     preference: ClassVar[int] = 60
+    voids_lost_prices: ClassVar[bool] = False
 
     points: int | None = eqx.field(default=None, static=True)
     steps: int | None = eqx.field(default=None, static=True)
     boundaries: int = eqx.field(default=2, static=True)
+    # Whether the host has found that the default sizes suit these options, which then go unchecked.
+    _vouched: bool = eqx.field(default=False, static=True, kw_only=True, repr=False)
 
     def rules(self) -> Iterator[Rule]:
         for name, size in (("points", self.points), ("steps", self.steps)):
@@ -92,10 +109,34 @@ class FreeBoundary(Method):
             for points in _POINTS_FOR_HEAVY_TAILS:
                 if not np.all(_fits(bounds, contract, chosen.points or _POINTS, _WIDEST_GOOD_CELL)):
                     chosen = dataclasses.replace(chosen, points=points)
-        return chosen
+        plain = contract.payoff is None and (chosen.points, chosen.steps, chosen.boundaries) == (
+            None,
+            None,
+            1,
+        )
+        vouched = plain and is_direct() and defaults_suffice(model, contract, market, _POINTS)
+        return dataclasses.replace(chosen, _vouched=vouched)
 
     def trusted(self, model: Any, contract: Any) -> bool:
-        return True
+        return self._vouched
+
+    def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
+        if contract.payoff is None:
+            share, size = _ABSOLUTE_AIM, jnp.where(contract.call, market.spot, contract.strike)
+        else:
+            share, size = _ABSOLUTE_AIM_OF_ANY_PAYOFF, _size_of_payoff(contract, market)
+        return _RELATIVE_AIM * jnp.abs(price) + max(share, _ROUNDING_AIM * epsilon()) * size
+
+    def poor(self, estimate: Estimate, model: Any, contract: Any, market: Any) -> Array:
+        # An error that nothing reads is not compiled, which spares `price` the second solve.
+        return jnp.zeros((), bool) if self._vouched else super().poor(estimate, model, contract, market)
+
+    def refined(self, model: Any, contract: Any, market: Any) -> "FreeBoundary | None":
+        if contract.payoff is None and self.boundaries == 1:
+            points, steps = _FINER * (self.points or _POINTS), 2 * self.steps if self.steps else _STEPS[1]
+            return FreeBoundary(points, steps, boundaries=1) if points <= _MOST_REFINED_POINTS else None
+        points, steps = _REFINED_ITERATION
+        return None if self.steps else FreeBoundary(max(points, self.points or 0), steps)
 
     def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
         shared = self.shared(model, contract, market)
@@ -122,14 +163,21 @@ class FreeBoundary(Method):
         many = count_solves(contract, market, shared) > 1
         return by_solve(jax.checkpoint(solve) if many else solve, contract, market, shared)
 
-    def _checked(self, value: Callable[..., Estimate], problem: Any, points: int, steps: Steps) -> Estimate:
-        """The answer, with its distance from a coarser one. `price` does not compile the second."""
-        points = _halvable(self.points or points)
+    def _checked(self, value: Solver, problem: Any, points: int, steps: Steps) -> Estimate:
         if self.steps:
             steps = Steps(_halvable(self.steps), _halvable(self.steps))
-        fine = value(*problem, points, steps)
-        coarse = value(*lax.stop_gradient(problem), points // 2, steps.halved())
-        return Estimate(fine.price, fine.error + jnp.abs(fine.price - coarse.price))
+        model, contract, market = problem
+        return checked(value, model, contract, market, _halvable(self.points or points), steps)
+
+    def __repr__(self) -> str:
+        return f"FreeBoundary(points={self.points}, steps={self.steps}, boundaries={self.boundaries})"
+
+
+def _size_of_payoff(contract: American, market: Market) -> Array:
+    """The most that a payoff of the user's own pays near the spot or the strike. A digital's is 1."""
+    centres = jnp.stack(jnp.broadcast_arrays(market.spot, contract.strike))
+    paid = jax.vmap(lambda factor: contract.paid(factor * centres))(_NEARBY)
+    return jnp.abs(jnp.nan_to_num(paid, posinf=0.0, neginf=0.0)).max((0, 1))
 
 
 def _is_known(model: LevyModel) -> bool:

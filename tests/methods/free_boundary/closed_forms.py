@@ -33,6 +33,6 @@ def one_touch(spot, level, maturity, rate, dividend, sigma):
     drift = (rate - dividend - sigma**2 / 2) * np.sign(level - spot)
     speed = np.sqrt(drift**2 + 2 * rate * sigma**2)
     return sum(
-        np.exp(distance * (drift - signed) / sigma**2) * norm.cdf((signed * maturity - distance) / spread)
+        np.exp(distance * (drift - signed) / sigma**2 + norm.logcdf((signed * maturity - distance) / spread))
         for signed in (speed, -speed)
     )

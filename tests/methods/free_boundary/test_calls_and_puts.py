@@ -104,6 +104,16 @@ def test_random_puts_are_convex_grow_with_maturity_and_mirror_calls(seed):
     np.testing.assert_allclose(mirrored.price, price, rtol=1e-5, atol=1e-7)
 
 
+def test_price_skips_the_second_solve_only_where_the_grid_resolves_the_law():
+    def is_trusted(model, maturity):
+        problem = blended(model), lj.American(STRIKES, maturity, call=False), MARKET
+        return lj.FreeBoundary().settled(*problem).trusted(*problem[:2])
+
+    jumps = lj.CGMY(0.5, 5, 10, 0.5)
+    assert is_trusted(jumps, 0.1) and is_trusted(NIG, 2) and is_trusted(lj.VarianceGamma(0.2, 0.3, -0.2), 0.5)
+    assert not (is_trusted(jumps, 1 / 365) or is_trusted(lj.BlackScholes(0.002), 1))
+
+
 def test_limits():
     np.testing.assert_array_equal(strip(NIG, STRIKES, 0, False, MARKET).price, np.maximum(STRIKES - 100, 0))
     strikes = np.r_[0, 1e-9, 1e9, STRIKES[3:]]

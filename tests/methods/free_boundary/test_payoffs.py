@@ -51,12 +51,20 @@ def test_reported_prices(name, terms):
 @pytest.mark.parametrize("model", [lj.CGMY(5, 18, 38, 0), lj.CGMY(0.5, 5, 10, 0.5)])
 def test_a_digital_that_only_a_jump_can_reach_is_a_touch(model):
     """The drift is upwards, so the value itself jumps at the strike."""
-    price, error = strip(model, 1, 0.04, low=-np.inf, high=0.0)
+    with pytest.warns(lj.AccuracyWarning):  # For the spot that is 0.05% from the jump.
+        price, error = strip(model, 1, 0.04, low=-np.inf, high=0.0)
     away = SPOTS >= 105
     touch = lj.price(model, lj.Touch(1, lower=100, at_hit=True), lj.Market(SPOTS[away], 0.04))
     np.testing.assert_allclose(price[away], touch, rtol=1e-4)
     assert (abs(price[away] - touch) < error[away]).all()
     np.testing.assert_array_equal(price[SPOTS <= 100], 1)
+
+
+def test_a_digital_that_the_drift_just_reaches_is_refined():
+    """The default sizes miss by 2e-3 at a spot of 95."""
+    price, error = strip(lj.BlackScholes(0.004), 1, 0.051, low=0.0, high=np.inf)
+    exact = one_touch(95.0, 100, 1, 0.051, 0, 0.004)
+    assert abs(price[3] - exact) < min(error[3], 2e-4)
 
 
 def test_a_lower_step_is_passed_over_while_there_is_time_to_reach_the_higher():
