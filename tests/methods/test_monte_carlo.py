@@ -15,7 +15,7 @@ def miss_and_error(case):
     return abs(float(price) - case["price"]), float(error)
 
 
-@pytest.mark.filterwarnings("ignore:.*infinite variance")
+@pytest.mark.filterwarnings("ignore:.*infinite variance", "ignore::levyjax.AccuracyWarning")
 @pytest.mark.parametrize("model", ["BlackScholes", "VarianceGamma"])
 def test_errors_are_honest_on_the_reference_europeans(model):
     every = cases("european", model=model)
@@ -35,6 +35,50 @@ def test_errors_are_honest_on_the_reference_europeans(model):
 def test_dividends_continuous_watching_and_a_scheme(case):
     miss, error = miss_and_error(case)
     assert miss < 4 * error < 0.04 * case["price"]
+
+
+def down_and_out_call(sigma, maturity, lower, rate):
+    """At a spot and a strike of 100, by reflection in the barrier."""
+
+    def call(spot):
+        d = (np.log(spot / 100) + (rate + sigma**2 / 2) * maturity) / (sigma * maturity**0.5)
+        return spot * norm.cdf(d) - 100 * np.exp(-rate * maturity) * norm.cdf(d - sigma * maturity**0.5)
+
+    return call(100) - (lower / 100) ** (2 * rate / sigma**2 - 1) * call(lower**2 / 100)
+
+
+@pytest.mark.parametrize(
+    ("sigma", "maturity", "lower"),
+    [(0.45, 4.1, 99.97), (0.31, 0.7, 99.999), (0.17, 2.3, 99.3), (0.002, 3, 99.999)],
+)
+def test_a_continuous_barrier_near_the_spot_warns_and_owns_to_its_miss(sigma, maturity, lower):
+    """In the last case the drift takes every path away within one step, though a third touch first."""
+    problem = lj.BlackScholes(sigma), lj.Barrier(100, maturity, lower=lower), lj.Market(100, 0.08)
+    for seed in range(3):
+        with pytest.warns(lj.AccuracyWarning):
+            price, error = lj.price_with_error(*problem, lj.MonteCarlo(2**13, jax.random.key(seed)))
+        assert price >= 0 and abs(price - down_and_out_call(sigma, maturity, lower, 0.08)) < error
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("maturity", "lower"), [(1, 101), (0, 80)])
+def test_an_option_that_ends_today_has_no_error(maturity, lower):
+    method = lj.MonteCarlo(2**13, jax.random.key(0))
+    assert lj.price_with_error(BROWNIAN, lj.Barrier(110, maturity, lower=lower), MARKET, method) == (0, 0)
+
+
+def test_jumps_leave_a_bias_of_another_form_which_the_error_covers():
+    problem = lj.NIG(10, -4, 0.4), lj.Touch(0.3, upper=100.02, knock="out"), MARKET
+    with pytest.warns(lj.AccuracyWarning):
+        price, error = lj.price_with_error(*problem, METHOD)
+    assert abs(price - lj.price(*problem)) < error
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_swap_worth_nothing_is_judged_by_its_payments():
+    fair = 0.2**2 + (0.03 - 0.2**2 / 2) ** 2 / 4
+    price, error = lj.price_with_error(BROWNIAN, lj.VarianceSwap(fair, 1, dates=4), MARKET, METHOD)
+    assert abs(price) < 4 * error < 2e-4
 
 
 def test_a_path_payoff_reproduces_an_asian():

@@ -4,13 +4,16 @@ from collections.abc import Collection, Iterable
 from typing import Any, ClassVar, Self, final
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from levyjax.checks import MOST_TIMES, Rule, whole_number
 from levyjax.contracts.path_payoff import PathPayoff
 from levyjax.market import Feature
 from levyjax.methods.base import Estimate, Method
 from levyjax.methods.book import by_solve
+from levyjax.methods.monte_carlo.netting import cancelled
 from levyjax.methods.monte_carlo.payments import is_payable
 from levyjax.methods.monte_carlo.solve import SHARED, solve
 from levyjax.models.capabilities import HasFactors, offers
@@ -21,6 +24,8 @@ from levyjax.paths.pieces import as_count, as_devices
 
 # Each piece of paths keeps a few dozen means, which at this many paths take tens of gigabytes.
 _MOST_PATHS = 2**38
+# The share of the mean absolute payment that the error may reach. At 2%, ordinary calls under Heston warn.
+_AIM = 0.03
 
 
 @final
@@ -30,7 +35,8 @@ class MonteCarlo(Method):
     Paths are scrambled Sobol points (Owen, 1997), with control variates from the characteristic function.
     `error` is a standard error plus an estimate of the bias. `key` defaults to `jax.random.key(0)`, and the
     same key gives the same price on any `devices`. A continuous contract is watched at `steps` times and
-    extrapolated, and a model that cannot be stepped exactly takes at least that many steps.
+    extrapolated, and a model that cannot be stepped exactly takes at least that many steps. A direct call
+    warns if the error is above about 3% of the mean absolute payment, and never adds paths by itself.
 
     Greeks are refused for a payoff that may leap, as at a barrier. The method is tested against the
     reference prices of the transform methods.
@@ -46,6 +52,7 @@ class MonteCarlo(Method):
     steps: int = eqx.field(default=256, static=True, kw_only=True, metadata={"convert": as_count})
     devices: Any = eqx.field(default=None, static=True, kw_only=True, metadata={"convert": as_devices})
     preference: ClassVar[int] = 90
+    voids_lost_prices: ClassVar[bool] = False
 
     def rules(self) -> Iterable[Rule]:
         yield whole_number("paths", self.paths, 1, _MOST_PATHS)
@@ -70,6 +77,9 @@ class MonteCarlo(Method):
         if np.size(contract.maturity):
             warn_of_infinite_variance(model, np.max(contract.maturity))
         return self
+
+    def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
+        return _AIM * (jnp.abs(price) + 2 * cancelled(contract, market))
 
     def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
         def one(contract: Any, market: Any) -> Estimate:

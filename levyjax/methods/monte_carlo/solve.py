@@ -8,27 +8,36 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax.contracts.barrier import Barred
+from levyjax.contracts.base import Contract
 from levyjax.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.monte_carlo import spot_shifts
 from levyjax.methods.monte_carlo.controls import Controls, controlled
 from levyjax.methods.monte_carlo.payments import grid_of, worth
+from levyjax.methods.monte_carlo.watching import (
+    EXTRAPOLATION,
+    STRIDES,
+    Moves,
+    knocked_at_once,
+    moves_of,
+    remaining_bias,
+)
+from levyjax.numerics.derivatives import within
 from levyjax.paths.choice import paths_of
 from levyjax.paths.derivatives import differentiable, may_leap
 from levyjax.paths.draws import Sobol
 from levyjax.paths.pieces import over_pieces, piece_size
+from levyjax.precision import epsilon
 from levyjax.schedules import replaced
 
 SHARED = ("strike", "call")
 # The standard error comes from the spread of at least this many independent pieces, and is good to 9%.
 _FEWEST_PIECES = 64
-# A continuous contract is valued on every step, every fourth and every sixteenth. The first row of weights
-# removes biases in √step and in step. The second is what removing the latter changed, and the third what
-# the last refinement did, of which a tenth is allowed for a bias of neither form.
-STRIDES = (1, 4, 16)
-_EXTRAPOLATION = np.array([[8 / 3, -2, 1 / 3], [2 / 3, -1, 1 / 3], [0.1, -0.1, 0]])
 # Interpolation in a table misplaces probability by about this much, even if the variance is right.
 _TABLE_ERROR = 1e-5
+# A mean of equal payments is off by up to this many roundings.
+_ROUNDINGS = 64
 
 _LEAPS = (
     "MonteCarlo gives no Greeks for {}: it compares the price with a level, and a derivative along the paths "
@@ -41,8 +50,9 @@ _ORDER = "MonteCarlo gives first derivatives, and a second in the spot only: dif
 class _Means(NamedTuple):
     """Means over a piece's paths, and their `highest` final price.
 
-    `shifted` is `value` at the other spots, `watching` the terms of a continuous contract's bias, and
-    `spread` the absolute deviation of `value`.
+    `shifted` is `value` at the other spots, and `spread` its absolute deviation. `least` and `most` are the
+    extreme payments. For a continuous contract, `watching` holds the terms of its bias, and `moves` what
+    the steps are like.
     """
 
     value: Array
@@ -52,6 +62,9 @@ class _Means(NamedTuple):
     spread: Array
     variance: Array
     highest: Array
+    least: Array
+    most: Array
+    moves: Moves | None
 
 
 def solve(method: Any, model: Any, contract: Any, markets: Sequence[Market]) -> Estimate:
@@ -63,16 +76,21 @@ def solve(method: Any, model: Any, contract: Any, markets: Sequence[Market]) -> 
     options = {name: value for name, value in contract.entries().items() if name in SHARED}
     views = [slice(looks)] if looks is not None else [slice(every - 1, None, every) for every in STRIDES]
 
-    def values(today: Array, prices: Array) -> Array:
-        """An entry for each row of `_EXTRAPOLATION` that applies, each option and each path."""
+    def payments(today: Array, prices: Array) -> Array:
+        """An entry for each view, each option and each path."""
 
         def one(fields: dict[str, Array]) -> Array:
             option, final = replaced(contract, **fields), prices[:, -1]
             paid = [worth(option, markets[0], today, grid.times[at], prices[:, at], final) for at in views]
-            stacked = jnp.stack(paid)
-            return (_EXTRAPOLATION[..., None] * stacked).sum(1) if looks is None else stacked
+            return jnp.stack(paid)
 
         return jax.vmap(one, out_axes=1)(options) if options else one({})[:, None]
+
+    def extrapolated(paid: Array) -> Array:
+        return (EXTRAPOLATION[..., None, None] * paid).sum(1) if looks is None else paid
+
+    def values(today: Array, prices: Array) -> Array:
+        return extrapolated(payments(today, prices))
 
     steps = max(len(grid.times), method.steps if paths.order else 1)
     size = piece_size(method.paths // _FEWEST_PIECES, steps)
@@ -85,8 +103,9 @@ def solve(method: Any, model: Any, contract: Any, markets: Sequence[Market]) -> 
             return paths.prices(noise, [replaced(m, spot=s) for m, s in zip(markets, spots, strict=True)])
 
         prices = prices_from(today)
-        paid = values(today, prices)
-        fixed, final = jax.lax.stop_gradient((paid, prices[:, -1]))
+        seen = payments(today, prices)
+        paid = extrapolated(seen)
+        fixed, seen, prices = jax.lax.stop_gradient((paid, seen, prices))
         away = fixed[0] - fixed[0].mean(-1, keepdims=True)
         return _Means(
             value=paid[0].mean(-1),
@@ -95,7 +114,10 @@ def solve(method: Any, model: Any, contract: Any, markets: Sequence[Market]) -> 
             misses=controls.misses(paths.returns(noise)),
             spread=jnp.abs(away).mean(-1),
             variance=(away**2).mean(-1),
-            highest=final.max(),
+            highest=prices[:, -1].max(),
+            least=seen.min((0, 2)),
+            most=seen.max((0, 2)),
+            moves=moves_of(today, prices) if looks is None else None,
         )
 
     shifted_spots = today + spot_shifts.stencil(len(markets)) * spacing
@@ -105,9 +127,16 @@ def solve(method: Any, model: Any, contract: Any, markets: Sequence[Market]) -> 
     means = controlled(fine.value, fine.misses)
     price = means.mean(0)
     error = means.std(0, ddof=1) / count**0.5 if count > 1 else jnp.inf + price
-    error += jnp.abs(fine.watching.mean(0)).sum(0) + _unseen(fine, paths.distortion, size)
+    error += _unseen(fine, paths.distortion, size)
     if paths.order:
         error += jnp.abs(controlled(coarse.value, coarse.misses).mean(0) - price) / (2**paths.order - 1)
+    if looks is None:
+        error += _between_steps(fine, contract, today)
+    # Extrapolation and the controls can take a price to a sign, or a size, that no path has paid.
+    price = within(price, jnp.minimum(fine.least.min(0), 0), jnp.maximum(fine.most.max(0), 0))
+    # Such options pay the same on every path, however rare.
+    certain = _is_decided(contract, today) & (fine.least.min(0) == fine.most.max(0))
+    error = jnp.where(certain, _ROUNDINGS * epsilon() * jnp.abs(price), error)
 
     changes = (fine.shifted - fine.value[:, None]).reshape(count, -1)
     changes = controlled(changes, fine.misses).mean(0).reshape(len(shifted_spots), -1)
@@ -117,6 +146,24 @@ def solve(method: Any, model: Any, contract: Any, markets: Sequence[Market]) -> 
     if may_leap(lambda prices: values(today, prices), sample):
         price = differentiable(0, price, _LEAPS.format(f"this {contract.kind()}"))
     return Estimate(price, jax.lax.stop_gradient(error))
+
+
+def _is_decided(contract: Contract, today: Array) -> Array:
+    """Whether the contract ends today: it expires, or a barrier ends it and leaves only a fixed payment."""
+    ended = contract.maturity == 0
+    if isinstance(contract, Barred) and not callable(contract.after_knock()):
+        ended |= contract.knocked(today[0])
+    return ended
+
+
+def _between_steps(means: _Means, contract: Contract, today: Array) -> Array:
+    """What the steps may hide of a contract that is watched continuously."""
+    moves = jax.tree.map(jnp.mean, means.moves)
+    error = remaining_bias(means.watching, moves)
+    if isinstance(contract, Barred):
+        stake = jnp.maximum(jnp.maximum(means.most, -means.least).max(0), 1.0)
+        error += stake * knocked_at_once(contract, today[0], moves)
+    return error
 
 
 def _unseen(means: _Means, distortion: Any, size: int) -> Array:
