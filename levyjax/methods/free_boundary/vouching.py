@@ -22,13 +22,12 @@ _FREQUENCIES = np.geomspace(1e-2, 1e6, 64)
 def defaults_suffice(model: LevyModel, contract: American, market: Market, points: int) -> bool:
     """Whether that holds for every solve of a book of concrete calls and puts that have one boundary."""
     terms = np.broadcast(contract.maturity, market.rate, market.dividend, contract.call)
-    return all(_is_resolved(model, *solve, np.float64(points)) for solve in set(terms))
+    return all(_is_resolved(model, solve, points) for solve in set(terms))
 
 
 @compiled_quickly
-def _is_resolved(
-    model: LevyModel, maturity: Array, rate: Array, dividend: Array, call: Array, points: Array
-) -> Array:
+def _is_resolved(model: LevyModel, solve: tuple[Array, ...], points: int) -> Array:
+    maturity, rate, dividend, call = solve
     rate, dividend = jnp.where(call, dividend, rate), jnp.where(call, rate, dividend)
     generator = Generator(model, maturity, rate, dividend, call)
     tails, exponent = tails_of(generator), generator(jnp.asarray(_FREQUENCIES + 0j)) + rate * maturity
