@@ -48,7 +48,8 @@ def test_the_textbook_settings_give_the_textbook_sum_on_the_native_strikes(weigh
     )
 
     options = lj.European(strikes, 0.5)
-    price, error = lj.price_with_error(BROWNIAN, options, MARKET, method)
+    with pytest.warns(lj.AccuracyWarning):
+        price, error = lj.price_with_error(BROWNIAN, options, MARKET, method)
     np.testing.assert_allclose(price, expected, atol=1e-11)
     fault = np.abs(price - lj.black_price(0.3, options, MARKET))
     assert (fault > 1e-3).all()

@@ -1,5 +1,7 @@
 """Which calls and puts the default sizes are known to suit, so that `price` need not solve them twice."""
 
+import math
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -16,7 +18,7 @@ from levyjax.programs.compiled import compiled_quickly
 _FEWEST_CELLS = 48
 # A drift of more times that distance, or more interest, leaves a put's value in a thin layer at its boundary.
 _MOST_DRIFT, _MOST_INTEREST = 2.0, 2.0
-_FREQUENCIES = np.geomspace(1e-2, 1e6, 64)
+_LOWEST, _HIGHEST, _FREQUENCIES = 1e-2, 1e6, 64
 
 
 def defaults_suffice(model: LevyModel, contract: American, market: Market, points: int) -> bool:
@@ -30,12 +32,14 @@ def _is_resolved(model: LevyModel, solve: tuple[Array, ...], points: int) -> Arr
     maturity, rate, dividend, call = solve
     rate, dividend = jnp.where(call, dividend, rate), jnp.where(call, rate, dividend)
     generator = Generator(model, maturity, rate, dividend, call)
-    tails, exponent = tails_of(generator), generator(jnp.asarray(_FREQUENCIES + 0j)) + rate * maturity
+    # Made here, as JAX remembers the precision that it first gave a NumPy constant.
+    u = jnp.asarray(np.geomspace(_LOWEST, _HIGHEST, _FREQUENCIES))
+    tails, exponent = tails_of(generator), generator(u + 0j) + rate * maturity
     width = (tails.reach(DOWN) + tails.reach(UP)) / points
     # E|X| = 2/π·∫ (1 − Re φ(u))/u² du. With the modulus of φ the drift does not count.
-    spacing = np.log(_FREQUENCIES[1] / _FREQUENCIES[0])
-    strays = 2 / np.pi * spacing * (-jnp.expm1(exponent.real) / _FREQUENCIES).sum()
-    drift = jnp.abs(exponent[0].imag) / _FREQUENCIES[0]
+    spacing = math.log(_HIGHEST / _LOWEST) / (_FREQUENCIES - 1)
+    strays = 2 / np.pi * spacing * (-jnp.expm1(exponent.real) / u).sum()
+    drift = jnp.abs(exponent[0].imag) / _LOWEST
     interest = jnp.maximum(jnp.abs(rate), jnp.abs(dividend)) * maturity
     resolved = (strays >= _FEWEST_CELLS * width) & (drift <= _MOST_DRIFT * strays)
     return (maturity == 0) | (resolved & (interest <= _MOST_INTEREST))

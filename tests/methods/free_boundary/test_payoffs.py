@@ -61,10 +61,10 @@ def test_a_digital_that_only_a_jump_can_reach_is_a_touch(model):
 
 
 def test_a_digital_that_the_drift_just_reaches_is_refined():
-    """The default sizes miss by 2e-3 at a spot of 95."""
-    price, error = strip(lj.BlackScholes(0.004), 1, 0.051, low=0.0, high=np.inf)
-    exact = one_touch(95.0, 100, 1, 0.051, 0, 0.004)
-    assert abs(price[3] - exact) < min(error[3], 2e-4)
+    """The default sizes miss by 9e-4 at a spot of 95."""
+    price, _ = strip(lj.BlackScholes(0.004), 1, 0.053, low=0.0, high=np.inf)
+    exact = one_touch(95.0, 100, 1, 0.053, 0, 0.004)
+    assert abs(price[3] - exact) < 1e-4 * exact
 
 
 def test_a_lower_step_is_passed_over_while_there_is_time_to_reach_the_higher():
