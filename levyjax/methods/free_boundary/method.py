@@ -15,7 +15,7 @@ from jax import Array, lax
 from levyjax.checks import Rule, is_concrete, whole_number
 from levyjax.contracts.early_exercise import American
 from levyjax.market import Market
-from levyjax.methods.base import Estimate, Method
+from levyjax.methods.base import Estimate, Judged, Method
 from levyjax.methods.book import by_solve, count_solves
 from levyjax.methods.free_boundary import any_payoff, any_region, vanilla
 from levyjax.methods.free_boundary.checking import Solver, checked
@@ -109,11 +109,7 @@ class FreeBoundary(Method):
             for points in _POINTS_FOR_HEAVY_TAILS:
                 if not np.all(_fits(bounds, contract, chosen.points or _POINTS, _WIDEST_GOOD_CELL)):
                     chosen = dataclasses.replace(chosen, points=points)
-        plain = contract.payoff is None and (chosen.points, chosen.steps, chosen.boundaries) == (
-            None,
-            None,
-            1,
-        )
+        plain = contract.payoff is None and chosen.boundaries == 1 and not (chosen.points or chosen.steps)
         vouched = plain and is_direct() and defaults_suffice(model, contract, market, _POINTS)
         return dataclasses.replace(chosen, _vouched=vouched)
 
@@ -127,9 +123,10 @@ class FreeBoundary(Method):
             share, size = _ABSOLUTE_AIM_OF_ANY_PAYOFF, _size_of_payoff(contract, market)
         return _RELATIVE_AIM * jnp.abs(price) + max(share, _ROUNDING_AIM * epsilon()) * size
 
-    def poor(self, estimate: Estimate, model: Any, contract: Any, market: Any) -> Array:
+    def judged(self, model: Any, contract: Any, market: Any) -> Judged:
         # An error that nothing reads is not compiled, which spares `price` the second solve.
-        return jnp.zeros((), bool) if self._vouched else super().poor(estimate, model, contract, market)
+        price, error = self.estimate(model, contract, market)
+        return Judged(price, error, jnp.zeros_like(price) if self._vouched else error)
 
     def refined(self, model: Any, contract: Any, market: Any) -> "FreeBoundary | None":
         if contract.payoff is None and self.boundaries == 1:
