@@ -7,6 +7,8 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 
+from levyjax.numerics.kept_rules import differentiated_as
+
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -33,7 +35,14 @@ def with_standard_promotion(function: Callable[P, R]) -> Callable[P, R]:
 
 
 class custom_jvp(jax.custom_jvp):
-    """`jax.custom_jvp`, with standard promotion in its rule, which JAX may trace after `compiled` returns."""
+    """`jax.custom_jvp`, with a rule that holds for second derivatives inside loops too.
+
+    The rule has standard promotion, as JAX may trace it after `compiled` returns. It must get its value by
+    calling the function again, or else by arithmetic whose own derivatives are right.
+    """
+
+    def __init__(self, function: Callable[..., R], nondiff_argnums: tuple[int, ...] = ()) -> None:
+        super().__init__(differentiated_as(self, function, nondiff_argnums), nondiff_argnums)
 
     def defjvp(self, jvp: Callable[..., Any], symbolic_zeros: bool = False) -> Callable[..., Any]:
         """Set the rule."""

@@ -119,7 +119,7 @@ def _moving_with(noisiness: Array, normal: Array) -> Array:
 
 @_moving_with.defjvp
 def _moving_with_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
-    noisiness, normal = primals
+    noisiness, normal = primals[0], _moving_with(*primals)
     spread = 4 + (noisiness * normal) ** 2
     inverse = noisiness**2 / spread
     # z²·(1 − z·R(z)) at z² = 1/inverse, R being Mills' ratio; by its series where that would cancel.
