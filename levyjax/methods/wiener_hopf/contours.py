@@ -19,6 +19,9 @@ STEPS, _MARGIN = 48, 7
 _RESOLVED, _ROOT_REACH = 60, 6
 # Past the last root no error is magnified by the inversion in time, and nodes can be this much further apart.
 _EASE = 1.5
+# But beside a barrier gamma is a sum of terms that grow like exp(height) and cancel. From this far past the
+# last root, each unit of height gets this share more nodes, which takes the quadrature's error down as fast.
+_UNMAGNIFIED, _CROWDING = 3, 0.13
 # Above all that, only log(q − κ)/s² is left to integrate. Its tail is dropped after this share of
 # −log(epsilon) more in height. The spacing there, in units of angle, is a quadratic in height, up to a cap.
 _TAIL, _TAIL_SLOPE, _TAIL_CURVE, _WIDEST = 0.72, 0.25, 0.05, 20
@@ -39,17 +42,19 @@ class Contours(NamedTuple):
     """Falls smoothly from 1 to 0 before the nodes get too sparse for anything but the logarithm."""
 
 
-def contours(clear: Clearance, distance: Array, count: int, mirrored: bool) -> Contours:
-    """`count` nodes a contour, for barriers at least `distance` away in log price.
+def contours(clear: Clearance, from_spot: Array, from_paths: Array, count: int, mirrored: bool) -> Contours:
+    """`count` nodes a contour, for barriers this far in log price from the spot and from later paths.
 
     If `mirrored`, nodes lie in conjugate pairs within each run.
     """
     heights, angles = np.abs(clear.heights), clear.angles
-    resolved = jnp.log(4 * _RESOLVED / lax.stop_gradient(distance))
+    of_spot, resolved = jnp.log(4 * _RESOLVED / lax.stop_gradient(jnp.stack([from_spot, from_paths])))
     resolved = jnp.clip(clear.last_root, resolved, resolved + _ROOT_REACH)
     beyond = jnp.maximum(heights - resolved, 0)
     thinning = jnp.minimum(beyond * (_TAIL_SLOPE + _TAIL_CURVE * beyond), _WIDEST)
-    spacing = angles * (1 + (_EASE - 1) * jnp.clip((heights - clear.last_root) / 2, 0, 1)) + thinning
+    ease = 1 + (_EASE - 1) * jnp.clip((heights - clear.last_root) / 2, 0, 1)
+    magnified = jnp.maximum(jnp.minimum(heights, of_spot) - clear.last_root - _UNMAGNIFIED, 0)
+    spacing = angles * ease / (1 + _CROWDING * magnified) + thinning
     trusted = jnp.where(thinning > _TRUSTED * angles, heights, heights.max()).min()
 
     # Even steps in the effort, ∫ d(height)/spacing, are the corners of the polygon.

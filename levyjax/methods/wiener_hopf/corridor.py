@@ -22,9 +22,12 @@ def coupled(sources: Array, spans: Array, factors: Factors, kernel: Array) -> Ar
     def echo(side: int, opposite: Array) -> Array:
         return gains[side] * through(opposite, kernel[1 - side])[:, : sources.shape[-1]]
 
-    upper = lax.custom_linear_solve(
-        lambda x: x - echo(0, echo(1, x)), sources[0] - echo(0, sources[1]), _least_residual, _least_residual
+    # Only the echoes are solved for. Beside a barrier, gamma's huge sources would drown them.
+    first = echo(0, sources[1] - echo(1, sources[0]))
+    echoes = lax.custom_linear_solve(
+        lambda x: x - echo(0, echo(1, x)), first, _least_residual, _least_residual
     )
+    upper = sources[0] - echoes
     return jnp.stack([upper, sources[1] - echo(1, upper)])
 
 

@@ -37,6 +37,8 @@ _ABSOLUTE_AIM = 100
 _BASE_NODES, _NODES_PER_TERM = 72, 4.5
 # How many times as many nodes a model gets whose exponent may limit the bending too.
 _IF_DIFFICULT = 4 / 3
+# Within this share of a barrier, gamma needs this many times the nodes to be limited by rounding alone.
+_BESIDE, _IF_BESIDE = 5e-5, 1.5
 # The European option inside a barrier option may be what was poor, so it is refined along with the rest.
 _FINE_EUROPEAN_NODES = 2048
 
@@ -66,6 +68,7 @@ class WienerHopf(Method):
     nodes: int | None = eqx.field(static=True, default=None)
     terms: int = eqx.field(static=True, default=_TERMS[0])
     _european: Sinh = Sinh()
+    _beside_barrier: bool = eqx.field(static=True, default=False, kw_only=True)
     preference: ClassVar[int] = 70
 
     def rules(self) -> Iterator[Rule]:
@@ -109,6 +112,15 @@ class WienerHopf(Method):
             return result
         return with_european(result, model, contract, market, self._european)
 
+    def settled(self, model: Any, contract: Any, market: Any) -> Self:
+        if isinstance(contract, OnExtreme) or self.nodes is not None:
+            return self
+        levels = (np.asarray(level) for level in (contract.lower, contract.upper) if level is not None)
+        spot = np.asarray(market.spot)
+        return replaced(
+            self, _beside_barrier=any((abs(level - spot) < _BESIDE * spot).any() for level in levels)
+        )
+
     def first_attempt(self, model: Any) -> Self:
         return replaced(self, _european=self._european.first_attempt(model))
 
@@ -131,6 +143,7 @@ class WienerHopf(Method):
     def _sizes(self, model: AdditiveModel, market: Market) -> Sizes:
         nodes = _BASE_NODES + _NODES_PER_TERM * max(self.terms, _TERMS[0])
         nodes *= _IF_DIFFICULT if model.difficulty() > 1 else 1
+        nodes *= _IF_BESIDE if self._beside_barrier else 1
         # Between periods, every other node alone must resolve the contour.
         nodes *= 2 if count_periods(model, market) > 1 else 1
         return Sizes(self.nodes or round(nodes), self.terms)

@@ -85,8 +85,9 @@ def in_two_runs(
         return stored(exponents(s) + periods.growths.reshape((-1,) + (1,) * s.ndim) * s)
 
     clear = clearance(lambda s: lax.stop_gradient(cumulants(s)), domain, limits, several)
-    nearest = jnp.where(distances > 0, distances, 1).min(initial=_AMONG_SURVIVORS if several else 1)
-    paths = contours(clear, jnp.maximum(nearest, epsilon() ** 0.6), sizes.nodes, several)
+    nearest = jnp.maximum(jnp.where(distances > 0, distances, 1).min(initial=1), epsilon() ** 0.6)
+    later = jnp.minimum(nearest, _AMONG_SURVIVORS) if several else nearest
+    paths = contours(clear, nearest, later, sizes.nodes, several)
     kappas = cumulants(factors.points(paths.nodes))
 
     lengths = jnp.where(periods.used, periods.lengths, 0)
