@@ -1,5 +1,7 @@
 """Sensitivities of `price`, by forward-mode differentiation."""
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -8,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.contracts.base import Contract
+from levyjax.expiry.limits import limit_in_maturity, may_expire, with_limits
 from levyjax.market import Market
 from levyjax.methods.base import Method
 from levyjax.models.base import Model
@@ -39,12 +42,29 @@ def greeks(model: Model, contract: Contract, market: Markets, method: Method | N
     >>> print(f"{g.delta:.4f} {g.gamma:.4f} {g.model.sigma:.4f}")
     0.5398 0.0198 39.6953
     """
-    result = run_book(_greeks, model, contract, market, method)
+    program = _near_expiry if isinstance(contract, Contract) and may_expire(contract) else _of_live_options
+    result = run_book(program, model, contract, market, method)
     return result if isinstance(market, Market) else _with_assets_first(result)
 
 
 @compiled
-def _greeks(model: Model, contract: Contract, market: Any, method: Method) -> tuple[Greeks, Array]:
+def _of_live_options(
+    model: Model, contract: Contract, market: Markets, method: Method
+) -> tuple[Greeks, Array]:
+    return _greeks(model, contract, market, method, limits=None)
+
+
+@compiled
+def _near_expiry(model: Model, contract: Contract, market: Markets, method: Method) -> tuple[Greeks, Array]:
+    # Theta is put in afterwards. Were it NaN inside, forward mode would spread that to rho and the model.
+    result, doubt = _greeks(model, contract, market, method, functools.partial(with_limits, ages=False))
+    at_limit, slope = limit_in_maturity(model, contract, market)
+    return result._replace(theta=jnp.where(at_limit & ~jnp.isnan(result.price), -slope, result.theta)), doubt
+
+
+def _greeks(
+    model: Model, contract: Contract, market: Any, method: Method, limits: Callable[..., Array] | None
+) -> tuple[Greeks, Array]:
     parameters, rest = eqx.partition(model, eqx.is_inexact_array)
     pair = isinstance(market, tuple)
 
@@ -55,7 +75,7 @@ def _greeks(model: Model, contract: Contract, market: Any, method: Method) -> tu
 
         moved: Any = tuple(map(move, market, spot)) if pair else move(market, spot)
         later = eqx.combine(parameters, rest).postponed(maturity)
-        result, doubt = assess(later, contract.postponed(maturity), moved, method)
+        result, doubt = assess(later, contract.postponed(maturity), moved, method, limits)
         return result.price, (result.price, doubt)
 
     # Each level hands the one below on as auxiliary data, so the price is computed once and no

@@ -1,6 +1,7 @@
 """The entry point: checks the input, picks the method, and prices."""
 
 import contextlib
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -18,6 +19,7 @@ from levyjax.books.refinement import doubt_of, has_no_digits
 from levyjax.books.rules import Markets as Markets
 from levyjax.checks import is_concrete
 from levyjax.contracts.base import Contract
+from levyjax.expiry.limits import with_limits
 from levyjax.market import Market
 from levyjax.methods.base import Estimate, Method
 from levyjax.models.base import Model
@@ -114,10 +116,17 @@ def estimate(model: Model, contract: Contract, market: Markets, method: Method) 
     return result, doubt != INVALID
 
 
-def assess(model: Model, contract: Contract, market: Markets, method: Method) -> tuple[Estimate, Array]:
+def assess(
+    model: Model,
+    contract: Contract,
+    market: Markets,
+    method: Method,
+    limits: Callable[[Array, Model, Contract, Markets], Array] | None = with_limits,
+) -> tuple[Estimate, Array]:
     """The method's estimate, and each option's doubt: zero if its price is good. To be traced.
 
-    A price is NaN where a rule is broken or it has no digits.
+    A price is NaN where a rule is broken or it has no digits. `limits` gives expired options their
+    derivatives, and is None where there are known to be none.
     """
     model_valid, valid = rules.validity(model, contract, market, method)
     if not valid.size:
@@ -125,6 +134,7 @@ def assess(model: Model, contract: Contract, market: Markets, method: Method) ->
     markets = jax.tree.map(rules.defused, market, is_leaf=lambda x: isinstance(x, Market))
     problem = model, rules.defused(contract), markets
     price, error, evident = method.judged(*problem)
+    price = price if limits is None else limits(price, *problem)
     price = jnp.where(has_no_digits(held(Estimate(price, evident)), method, *problem), jnp.nan, price)
     doubt = jnp.where(valid, doubt_of(held(Estimate(price, evident)), method, *problem), INVALID)
     # The product makes a bad model's gradients NaN too, where a selection would make them zero.

@@ -1,0 +1,38 @@
+"""What one option pays if it has no time left."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from levyjax.contracts.base import Contract
+from levyjax.contracts.dates import Dated
+from levyjax.contracts.events import Points
+from levyjax.contracts.on_path import Path, PaysOnPath
+from levyjax.contracts.payoffs import as_payoff
+from levyjax.contracts.stepped import Stepped
+
+# The prices on a path that is watched continuously. They are all alike, but a payoff may take differences.
+_CONTINUOUS_PRICES = 4
+
+
+def payment(contract: Contract, spots: Array) -> Array:
+    """The payment if the assets stay at these spots."""
+    return after_move(contract, spots, spots)
+
+
+def after_move(contract: Contract, today: Array, later: Array) -> Array:
+    """The payment if the assets move at once from `today` to `later`, and stay there."""
+    seen = later if looks_later(contract) else today
+    if isinstance(contract, Stepped):
+        points, paid = Points(*later), as_payoff(contract.payout())(*later)
+        regardless = 0.0 if contract.after_knock() is None else points.hold(as_payoff(contract.after_knock()))
+        return regardless + contract.on_date(Points(*seen), 0.0)(paid - regardless)
+    assert isinstance(contract, PaysOnPath)
+    times = contract.observed()
+    prices = seen[:, None] * jnp.ones(_CONTINUOUS_PRICES if times is None else len(times))
+    path = Path(today, prices, later)
+    return contract.paid_on(path if len(today) > 1 else Path(*(part[0] for part in path)))
+
+
+def looks_later(contract: Contract) -> bool:
+    """Whether its dates draw away from today as its maturity grows from 0. A listed date stays at 0."""
+    return isinstance(contract, Dated) and (contract.continuous or contract.evenly_spaced)
