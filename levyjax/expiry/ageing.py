@@ -79,7 +79,7 @@ def _finished(contract: Contract, markets: tuple[Market, ...], undiscounted: Age
         slope = jnp.where(contract.knocked(spots[0]) & (after is None), 0, slope)
     if isinstance(contract, American | Bermudan):
         # If waiting costs something, the holder exercises on the first date.
-        slope = jnp.maximum(slope, slope / contract.dates if contract.evenly_spaced else 0)
+        slope = jnp.maximum(slope, slope / len(contract.times()) if contract.evenly_spaced else 0)
     on_corner = undiscounted.clearance <= _ON_CORNER * epsilon()
     return Ageing(jnp.where(on_corner, jnp.nan, slope), undiscounted.clearance)
 

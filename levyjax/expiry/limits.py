@@ -36,6 +36,7 @@ from levyjax.schedules import replaced
 
 Markets = Market | tuple[Market, ...]
 Result = TypeVar("Result")
+Entries = TypeVar("Entries", Contract, Market)
 
 # Sixteen seconds. Within it a method's theta is its price's rounding over the maturity, and the limit is
 # nearer the truth, unless the price can diffuse to a corner: eight deviations, at a volatility of 200%.
@@ -82,12 +83,12 @@ def with_limits(price: Array, model: Model, contract: Contract, market: Markets,
     numbers, rest = eqx.partition((model, contract, market), eqx.is_array)
     leaves, layout = jax.tree.flatten(numbers)
     # Which of the numbers are the maturity, and which a payment can depend on.
-    places = layout.unflatten(range(len(leaves)))
+    places = jax.tree.unflatten(layout, range(len(leaves)))
     of_maturity, spots = places[1].maturity, [asset.spot for asset in _assets(places[2])]
     terms = [place for place in (*jax.tree.leaves(places[1]), *spots) if place != of_maturity]
 
     def problem(leaves: list[Array]) -> tuple[Model, Contract, Markets]:
-        return eqx.combine(layout.unflatten(leaves), rest)
+        return eqx.combine(jax.tree.unflatten(layout, leaves), rest)
 
     @custom_jvp
     def same(price: Array, leaves: list[Array]) -> Array:
@@ -181,18 +182,19 @@ def _by_option(
 
     def one(numbers: list[Array]) -> Result:
         remaining = iter(numbers)
-        option, *markets = (
-            replaced(record, **{name: next(remaining) for name in record.entries()})
-            for record in (contract, *_assets(market))
-        )
-        return function(option, tuple(markets))
+
+        def filled(record: Entries) -> Entries:
+            return replaced(record, **{name: next(remaining) for name in record.entries()})
+
+        return function(filled(contract), tuple(map(filled, _assets(market))))
 
     over = functools.partial(lax.map, one) if in_turn else jax.vmap(one)
     return jax.tree.map(lambda flat: flat.reshape(fields[0].shape), over([field.ravel() for field in fields]))
 
 
 def _fields(contract: Contract, market: Markets) -> list[Array]:
-    return [value for record in (contract, *_assets(market)) for value in record.entries().values()]
+    entries = contract.entries(), *(asset.entries() for asset in _assets(market))
+    return [value for fields in entries for value in fields.values()]
 
 
 def _assets(market: Markets) -> tuple[Market, ...]:

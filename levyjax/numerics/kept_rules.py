@@ -39,11 +39,11 @@ def differentiated_as(
         inputs, layout = jax.tree.flatten([None if place in fixed else arg for place, arg in enumerate(args)])
 
         def arguments(inputs: Sequence[Array]) -> list[object]:
-            return [fixed.get(place, arg) for place, arg in enumerate(layout.unflatten(inputs))]
+            return [fixed.get(place, arg) for place, arg in enumerate(jax.tree.unflatten(layout, inputs))]
 
         values, result = jax.tree.flatten(body(*arguments(lax.stop_gradient(inputs))))
         call = _Call(lambda *inputs: jax.tree.leaves(original(*arguments(inputs))), len(values))
-        return result.unflatten(_values_of.bind(*values, *inputs, call=call))
+        return jax.tree.unflatten(result, _values_of.bind(*values, *inputs, call=call))
 
     return marked
 
