@@ -45,8 +45,9 @@ def test_they_lower_for_a_gpu(problem, precision):
 @every_kind
 def test_each_device_may_have_its_own(problem):
     gradient, numbers = gradient_of(problem)
+    mesh = jax.sharding.AbstractMesh((2,), ("i",), axis_types=(jax.sharding.AxisType.Auto,))
 
-    @jax.shard_map(mesh=jax.sharding.AbstractMesh((2,), ("i",)), in_specs=jax.P("i"), out_specs=jax.P("i"))
+    @jax.shard_map(mesh=mesh, in_specs=jax.P("i"), out_specs=jax.P("i"))
     def gradients(both):
         return jax.tree.map(jnp.atleast_1d, gradient(jax.tree.map(lambda leaf: leaf[0], both))[1].maturity)
 
