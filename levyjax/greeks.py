@@ -42,27 +42,29 @@ def greeks(model: Model, contract: Contract, market: Markets, method: Method | N
     >>> print(f"{g.delta:.4f} {g.gamma:.4f} {g.model.sigma:.4f}")
     0.5398 0.0198 39.6953
     """
-    program = _near_expiry if isinstance(contract, Contract) and may_expire(contract) else _of_live_options
+    program = _greeks_near_expiry if isinstance(contract, Contract) and may_expire(contract) else _greeks
     result = run_book(program, model, contract, market, method)
     return result if isinstance(market, Market) else _with_assets_first(result)
 
 
 @compiled
-def _of_live_options(
-    model: Model, contract: Contract, market: Markets, method: Method
-) -> tuple[Greeks, Array]:
-    return _greeks(model, contract, market, method, limits=None)
+def _greeks(model: Model, contract: Contract, market: Markets, method: Method) -> tuple[Greeks, Array]:
+    return _differentiated(model, contract, market, method, limits=None)
 
 
 @compiled
-def _near_expiry(model: Model, contract: Contract, market: Markets, method: Method) -> tuple[Greeks, Array]:
+def _greeks_near_expiry(
+    model: Model, contract: Contract, market: Markets, method: Method
+) -> tuple[Greeks, Array]:
     # Theta is put in afterwards. Were it NaN inside, forward mode would spread that to rho and the model.
-    result, doubt = _greeks(model, contract, market, method, functools.partial(with_limits, ages=False))
+    result, doubt = _differentiated(
+        model, contract, market, method, functools.partial(with_limits, ages=False)
+    )
     at_limit, slope = limit_in_maturity(model, contract, market)
     return result._replace(theta=jnp.where(at_limit & ~jnp.isnan(result.price), -slope, result.theta)), doubt
 
 
-def _greeks(
+def _differentiated(
     model: Model, contract: Contract, market: Any, method: Method, limits: Callable[..., Array] | None
 ) -> tuple[Greeks, Array]:
     parameters, rest = eqx.partition(model, eqx.is_inexact_array)
