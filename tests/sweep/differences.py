@@ -1,0 +1,65 @@
+"""Derivatives from differences of prices, with no more digits than the prices' tolerance leaves them."""
+
+import itertools
+import math
+
+import numpy as np
+
+from tests.sweep.answers import Answer, priced
+
+# A bracket that is this narrow for its value, and holds the Greek, ends the search for a better step.
+_NARROW = 0.005
+
+
+def derivative(claimed, case, move, steps, order=1):
+    """The narrowest bracket that any of the steps gives, for the Greek `claimed`.
+
+    If two brackets do not meet, the price has no such derivative there, or none on the scale of the steps.
+    """
+    brackets, middle = [], priced(case)
+    for step in steps:
+        if (bracket := _bracket(middle, case, move, step, order)) is not None:
+            if bracket.tolerance <= _NARROW * abs(bracket.value) and bracket.agrees_with(claimed):
+                return bracket
+            brackets.append(bracket)
+    best = min(brackets, key=lambda bracket: bracket.tolerance)
+    settled = all(one.agrees_with(other) for one, other in itertools.combinations(brackets, 2))
+    return best._replace(excused=best.excused or not settled)
+
+
+def _bracket(middle, case, move, step, order):
+    """What lies between the differences on the two sides, each taken as it is and extrapolated to no step.
+
+    So at a kink it holds both slopes. A side that leaves the domain, or crosses a barrier, has no say.
+    """
+    sides = {sign: _side(middle, case, move, sign * step, order + 1) for sign in (1, -1)}
+    sides = {sign: answers for sign, answers in sides.items() if answers}
+    if not sides:
+        return None
+    ends = []
+    for sign, answers in sides.items():
+        near, far = np.diff([answer.value for answer in answers], order) / (sign * step) ** order
+        # The truth is about half of this beyond `near`.
+        ends += [near, near + order * (near - far)]
+    if order == 2 and len(sides) == 2:
+        ends.append((sides[1][1].value - 2 * middle.value + sides[-1][1].value) / step**2)
+    answers = list(itertools.chain(*sides.values()))
+    noise = max(answer.tolerance for answer in answers) * (2 / step) ** order
+    low, high = (np.min(ends), np.max(ends)) if not any(map(math.isnan, ends)) else (np.nan, np.nan)
+    excused = any(answer.excused for answer in answers)
+    return Answer(
+        (low + high) / 2, (high - low) / 2 + noise, f"differences with a step of {step:.3g}", excused
+    )
+
+
+def _side(middle, case, move, step, count):
+    try:
+        cases = [move(case, step * number) for number in range(1, count + 1)]
+        return [middle, *map(priced, cases)] if _is_knocked(cases[-1]) == _is_knocked(case) else None
+    except ValueError:
+        return None
+
+
+def _is_knocked(case):
+    lower, upper = (getattr(case.contract, name, None) for name in ("lower", "upper"))
+    return not (lower or 0) < case.markets[0].spot < (upper or np.inf)
