@@ -59,4 +59,5 @@ nav:
       - benchmarks.md
   - reference.md
   - architecture.md
+  - testing.md
   - upgrading.md

@@ -62,7 +62,7 @@ def allowed(case, price):
 
 
 def priced(case):
-    """By the case's method, or else the default, or else simulation. A named one answers for its own error."""
+    """By the case's method, the default or else simulation. A named method answers for its own error."""
     default, _ = able_methods(case)
     if case.method is None and (default is None or ACCURACY[type(default)] is None):
         case = case._replace(method=default or lj.MonteCarlo())

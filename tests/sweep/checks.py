@@ -241,7 +241,7 @@ def book(sample):
 
 
 def _traced(cases, run, template):
-    """A trace can neither refine nor warn, so a price that misses is excused if its reported error says so."""
+    """A trace can neither refine nor warn, so a miss is excused if its reported error owns up to it."""
     errors = None
     for index, (case, price) in enumerate(zip(cases, run(lj.price), strict=True)):
         direct = priced(case)
@@ -252,7 +252,7 @@ def _traced(cases, run, template):
         yield traced, direct
 
 
-@check(3, _has_tolerance)
+@check(4, _has_tolerance)
 def jit(sample):
     cases = sample.cases()
 
@@ -263,7 +263,7 @@ def jit(sample):
     return _traced(cases, run, "jax.jit(lj.price)({})")
 
 
-@check(3, _has_tolerance)
+@check(4, _has_tolerance)
 def vmap(sample):
     cases = sample.few()
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *cases)
@@ -274,6 +274,29 @@ def vmap(sample):
 # Derivatives.
 
 _STEPS = np.array([1e-3, 1e-2, 1e-4, 1e-5])
+_NEAR_EXERCISE = "near a barrier", "low volatility"
+
+
+def _near_exercise(case, share):
+    """A put whose spot lies this share of the way from the exercise boundary to the strike, if it has one."""
+    if case.contract.payoff is not None or len(case.markets) > 1:
+        return case
+    put, strike = case.with_terms(call=False), case.contract.strike
+
+    def at(spot):
+        return put.with_markets(lambda market: {"spot": spot})
+
+    def is_held(spot):
+        price = priced(at(spot))
+        return price.value > strike - spot + price.tolerance
+
+    low, high = 0.3 * strike, strike
+    if is_held(low):
+        return case
+    for _ in range(14):
+        middle = (low + high) / 2
+        low, high = (low, middle) if is_held(middle) else (middle, high)
+    return at(high + share * (strike - high))
 
 
 def _greek_against_differences(case, result, warned, name):
@@ -297,11 +320,13 @@ def _greek_against_differences(case, result, warned, name):
 
 @check(3, _has_tolerance)
 def greeks(sample):
-    """Theta is the one that ties upset, so it gets all the cases, and the others a few."""
+    """Ties upset theta and boundaries gamma, so those two get all the cases, and the others a few."""
     for number, case in enumerate(sample.cases()):
+        if isinstance(case.contract, lj.American) and CORNERS[number % len(CORNERS)] in _NEAR_EXERCISE:
+            case = _near_exercise(case, 0.2 / (1 + number))
         result, warned = called(lj.greeks, case)
         yield Answer(float(result.price), 0.0, f"lj.greeks({arguments(case)}).price", warned), priced(case)
-        for name in ("theta", "delta", "gamma", "rho", "model") if number < len(CORNERS) else ("theta",):
+        for name in ("theta", "gamma", "delta", "rho", "model")[: None if number < len(CORNERS) else 2]:
             yield _greek_against_differences(case, result, warned, name)
 
 

@@ -10,8 +10,8 @@ import sys
 from pathlib import Path
 
 from tests.sweep import own
-from tests.sweep.cells import QUICK
 from tests.sweep.draws import drawn_case
+from tests.sweep.plans import QUICK
 from tests.sweep.released import DATA, RELEASES
 from tests.sweep.source import arguments
 

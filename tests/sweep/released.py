@@ -1,4 +1,4 @@
-"""Today's prices against those that the releases gave, which `record.py` put in `tests/data/released.json`."""
+"""Today's prices against the releases', which `record.py` put in `tests/data/released.json`."""
 
 import functools
 import json

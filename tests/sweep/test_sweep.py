@@ -5,13 +5,13 @@ import os
 import jax
 import pytest
 
-from tests.sweep import cells
+from tests.sweep import plans
 from tests.sweep.checks import CHECKS, Sample
 from tests.sweep.verdicts import faults_among
 
 SEED, CELLS = int(os.environ.get("SWEEP_SEED") or 0), os.environ.get("SWEEP_CELLS") or "quick"
 WIDTH = int(os.environ.get("SWEEP_WIDTH") or 1)
-PLAN = cells.QUICK if CELLS == "quick" else cells.wide(SEED, WIDTH, {"sample": False, "all": True}[CELLS])
+PLAN = plans.QUICK if CELLS == "quick" else plans.wide(SEED, WIDTH, {"sample": False, "all": True}[CELLS])
 
 
 @pytest.fixture(autouse=True)
@@ -23,7 +23,7 @@ def _release_compiled_code():
 
 @pytest.mark.parametrize("cell", PLAN, ids=str)
 def test_cell(cell):
-    sample = Sample(cell, SEED, cells.count_of_cases(cell))
+    sample = Sample(cell, SEED, plans.count_of_cases(cell))
     faults = [f"{name}: {fault}" for name in PLAN[cell] for fault in faults_among(CHECKS[name].run, sample)]
     if faults:
         pytest.fail("\n".join(faults), pytrace=False)

@@ -22,5 +22,7 @@ def faults_among(check, sample):
                 )
     except Exception as error:
         yield "\n    ".join([repr(error), *getattr(error, "__notes__", ())])
+    if not count:
+        yield "nothing was compared"
     if len(excused) > MOST_EXCUSED * count:
         yield f"{len(excused)} of {count} comparisons were excused, such as\n    {excused[0].expression}"
