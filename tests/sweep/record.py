@@ -15,7 +15,7 @@ from tests.sweep.plans import QUICK
 from tests.sweep.released import DATA, RELEASES
 from tests.sweep.source import arguments
 
-_SEED, _CASES = 0, 8
+_SEED, _CASES = 0, 24
 # Runs in a checkout. What that release lacks, refuses or warns of has no price.
 _PRICER = """
 import contextlib, json, sys, warnings
