@@ -12,6 +12,8 @@ from tests.sweep.source import arguments
 
 # The share of a contract's size that the checks' own sums may lose.
 _ROUNDING = 1e-14
+# Where only simulation gives a price, a check needs many, so each has an eighth of the default's paths.
+_PATHS = 2**14
 
 
 class Answer(NamedTuple):
@@ -65,7 +67,7 @@ def priced(case):
     """By the case's method, the default or else simulation. A named method answers for its own error."""
     default, _ = able_methods(case)
     if case.method is None and (default is None or ACCURACY[type(default)] is None):
-        case = case._replace(method=default or lj.MonteCarlo())
+        case = case._replace(method=lj.MonteCarlo(paths=_PATHS))
     if case.method is None:
         price, warned = called(lj.price, case)
         return Answer(float(price), allowed(case, float(price)), f"lj.price({arguments(case)})", warned)

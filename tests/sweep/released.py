@@ -34,7 +34,7 @@ def comparisons(cell):
             then = Answer(row[release], today.tolerance, f"case {row['id']} of {release}")
             if reason_for(row, release) is None:
                 yield today, then
-            elif today.agrees_with(then):
+            elif today.agrees_with(then) and not today.excused:
                 message = (
                     f"{then.expression} is listed as corrected, but is still {then.value}: {today.expression}"
                 )
