@@ -18,6 +18,8 @@ def derivative(claimed, case, move, steps, order=1):
     """
     brackets, middle = [], priced(case)
     for step in steps:
+        if any(bracket.tolerance < _noise([middle], step, order) for bracket in brackets):
+            continue  # So small a step cannot give a narrower one.
         if (bracket := _bracket(middle, case, move, step, order)) is not None:
             if bracket.tolerance <= _NARROW * abs(bracket.value) and bracket.agrees_with(claimed):
                 return bracket
@@ -25,6 +27,10 @@ def derivative(claimed, case, move, steps, order=1):
     best = min(brackets, key=lambda bracket: bracket.tolerance)
     settled = all(one.agrees_with(other) for one, other in itertools.combinations(brackets, 2))
     return best._replace(excused=best.excused or not settled)
+
+
+def _noise(answers, step, order):
+    return max(answer.tolerance for answer in answers) * (2 / step) ** order
 
 
 def _bracket(middle, case, move, step, order):
@@ -44,7 +50,7 @@ def _bracket(middle, case, move, step, order):
     if order == 2 and len(sides) == 2:
         ends.append((sides[1][1].value - 2 * middle.value + sides[-1][1].value) / step**2)
     answers = list(itertools.chain(*sides.values()))
-    noise = max(answer.tolerance for answer in answers) * (2 / step) ** order
+    noise = _noise(answers, step, order)
     low, high = (np.min(ends), np.max(ends)) if not any(map(math.isnan, ends)) else (np.nan, np.nan)
     excused = any(answer.excused for answer in answers)
     return Answer(
