@@ -108,7 +108,8 @@ def simulation(sample):
         expression = simulated.expression.removesuffix("price") + "error"
         useful = Answer(0.0, tolerance(USEFUL_ERROR, case, default.value), "an error that is of use")
         yield Answer(error, 0.0, expression, simulated.excused), useful
-    for case, exact in _solved(sample.few()[:3]):
+    plain = (case for case, corner in zip(sample.few(), CORNERS, strict=True) if corner == "none")
+    for case, exact in _solved(plain):
         yield _simulated(case), exact
 
 
