@@ -4,7 +4,7 @@ import abc
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
-from jax import Array
+from jax import Array, lax
 
 from levyjax.callables import function
 from levyjax.contracts.base import Option
@@ -70,6 +70,15 @@ class Stepped(Dated):
             return values
 
         return change
+
+
+def on_later_dates(contract: Stepped, space: Space, values: Array) -> Array:
+    """At maturity 0 a whole count of dates falls on today. This gives the values just after the first."""
+    # Only a coupon does anything more when it comes again.
+    if not contract.evenly_spaced or all(e.is_choice or e.is_barrier for e in contract.events(0.0)):
+        return values
+    change = contract.on_date(space, 0.0)
+    return lax.scan(lambda values, _: (change(values), None), values, length=contract.dates - 1)[0]
 
 
 class SteppedOption(Stepped, Option):

@@ -8,7 +8,7 @@ from levyjax.contracts.dates import Dated
 from levyjax.contracts.events import Points
 from levyjax.contracts.on_path import Path, PaysOnPath
 from levyjax.contracts.payoffs import as_payoff
-from levyjax.contracts.stepped import Stepped
+from levyjax.contracts.stepped import Stepped, on_later_dates
 
 # The prices on a path that is watched continuously. They are all alike, but a payoff may take differences.
 _CONTINUOUS_PRICES = 4
@@ -25,7 +25,8 @@ def after_move(contract: Contract, today: Array, later: Array) -> Array:
     if isinstance(contract, Stepped):
         points, paid = Points(*later), as_payoff(contract.payout())(*later)
         regardless = 0.0 if contract.after_knock() is None else points.hold(as_payoff(contract.after_knock()))
-        return regardless + contract.on_date(Points(*seen), 0.0)(paid - regardless)
+        left = on_later_dates(contract, Points(*seen), paid - regardless)
+        return regardless + contract.on_date(Points(*seen), 0.0)(left)
     assert isinstance(contract, PaysOnPath)
     times = contract.observed()
     prices = seen[:, None] * jnp.ones(_CONTINUOUS_PRICES if times is None else len(times))

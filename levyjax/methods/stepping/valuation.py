@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.contracts.events import Points, Space
+from levyjax.contracts.stepped import on_later_dates
 from levyjax.methods.base import Judged
 from levyjax.methods.stepping.boundary_layer import BoundaryLayer
 from levyjax.methods.stepping.claims import Claim
@@ -45,14 +46,14 @@ def value(dynamics: Dynamics, claim: Claim, settings: Settings) -> Judged:
     points, steps, checked = settings
     plan, spots = dynamics.plan(claim, steps), Points(*dynamics.spots())
     expired = claim.contract.maturity == 0
+    at_expiry = on_later_dates(claim.schedule, spots, varying_as(claim.paid(spots), dynamics, claim))
 
     def price(finer: float) -> tuple[Array, Array]:
         def at(size: int) -> Array:
             return _held(dynamics, claim, plan, plan.stepper(size, finer), finer)
 
-        paid = varying_as(claim.paid(spots), dynamics, claim)
-        held, in_layer = at(points) if points else _first_sufficient(at, plan, like=jnp.stack([paid, paid]))
-        return _after_today(claim, spots, jnp.where(expired, paid, held)), in_layer
+        held, in_layer = at(points) if points else _first_sufficient(at, plan, jnp.stack([at_expiry] * 2))
+        return _after_today(claim, spots, jnp.where(expired, at_expiry, held)), in_layer
 
     result, in_layer = price(1.0)
     compared = jnp.maximum(_SAFETY * jnp.abs(price(plan.check)[0] - result), in_layer)
