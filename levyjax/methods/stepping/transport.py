@@ -108,13 +108,10 @@ class Drift(_Transport):
     def stepper(self, claim: Claim, layout: Layout, cells: int, steps: int) -> LineStepper:
         schedule = claim.schedule
         if schedule.continuous:
-            gaps = steps
-        else:  # Dates of the user's own may leave long gaps.
-            gaps = (
-                schedule.dates
-                if schedule.evenly_spaced
-                else min(len(schedule.dates) + 1, 2 + len(schedule.dates) // 8)
-            )
+            return _DriftStepper(1, self, claim, layout, cells)
+        # Dates of the user's own may leave long gaps.
+        dates = schedule.dates
+        gaps = dates if schedule.evenly_spaced else min(len(dates) + 1, 2 + len(dates) // 8)
         return _DriftStepper(math.ceil(steps / gaps), self, claim, layout, cells)
 
     def _survey(self, x: Array, duration: Array) -> tuple[Array, Array]:
