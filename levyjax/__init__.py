@@ -10,7 +10,7 @@ with without_collections():
     # The function shares its module's name, so it must be bound before anything else imports that module.
     from levyjax.greeks import greeks as greeks
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The public names are listed in __init__.pyi. Each is imported on first use, which keeps scripts quick.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

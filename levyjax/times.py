@@ -26,7 +26,7 @@ _NEAR_FRACTION = 1e-15
 
 def earliest(time: Real) -> Real:
     """The earliest time that is still this one. Sorted by it, a time goes before others that it ties with."""
-    return time * (1 - max(_SHARE, _ROUNDINGS * epsilon())) - _YEARS
+    return time - max(_SHARE, _ROUNDINGS * epsilon()) * abs(time) - _YEARS
 
 
 def after(time: Real, other: Real) -> Flag:

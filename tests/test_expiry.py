@@ -168,3 +168,12 @@ def test_a_second_derivative_in_maturity_is_not_made_up():
 
     charm = jax.jit(jax.grad(jax.grad(value), 1))
     assert np.isnan(charm(SPOT, 0.0)) and charm(SPOT, 1e-9) == pytest.approx(-YIELD)
+
+
+def test_a_cliquets_limits_do_not_depend_on_the_spot():
+    cliquet = lj.Cliquet(0, dates=3, local_floor=-0.03, local_cap=0.04)
+    greeks = lj.greeks(MERTON, cliquet, lj.Market(np.linspace(50, 149.5, 200), RATE, YIELD))
+    np.testing.assert_allclose(
+        greeks.theta, -generator(lambda y: np.clip(y / SPOT - 1, -0.03, 0.04)), rtol=1e-5
+    )
+    np.testing.assert_allclose([greeks.delta, greeks.gamma], 0, atol=1e-15)

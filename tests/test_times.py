@@ -63,6 +63,17 @@ def test_an_ex_date_counts_at_maturity_and_not_today():
     assert list(map(left, ex_dates)) == [0, 5, 5, 5, 5, 0]
 
 
+def test_ex_dates_may_repeat_in_the_past_too():
+    cash = lj.Dividends([-0.1, -0.1, 0.1 + 0.2, 0.3], [1, 2, 4, 8])
+    assert lj.Market(100, cash=cash).cash_left(1.0) == 12
+
+
+def test_each_date_on_an_ex_date_sees_the_drop():
+    market = lj.Market(100, cash=lj.Dividends([0.1 + 0.2], [3]))
+    spots = lj.simulate(lj.BlackScholes(0), market, [0.2, 0.3, 0.1 + 0.2], key=0, paths=2)
+    np.testing.assert_allclose(spots[0], [100, 97, 97])
+
+
 def test_a_forward_start_may_start_at_either_end():
     options = lj.ForwardStart(0.9, 0.3, start=[0.3 - (0.1 + 0.2), 0.1 + 0.2 - 0.3, 0.1 + 0.2])
     european = lj.black_price(0.3, lj.European(90, 0.3), MARKET)

@@ -19,8 +19,10 @@ def of_piecewise_linear(paid: Callable[[Array], Array], levels: Sequence[Array],
     """For a payment that is linear in the price between these levels, which may repeat or be infinite."""
     ratios = jnp.stack([jnp.asarray(level, float) for level in (*levels, 0.0)]) / spot
     sizes = jnp.sort(jnp.log(jnp.clip(ratios, jnp.exp(-2 * FARTHEST), jnp.exp(2 * FARTHEST))))
-    # A price just above each level shows the formula from there to the next.
-    prices = lax.stop_gradient(spot * jnp.exp(sizes + jnp.minimum(jnp.diff(sizes, append=jnp.inf) / 2, 1)))
+    # Each formula is read near the spot, as a ratio of prices far from it has a slope of mere rounding.
+    ends = jnp.append(sizes[1:], jnp.inf)
+    margins = jnp.minimum((ends - sizes) / 2, 1)
+    prices = lax.stop_gradient(spot * jnp.exp(jnp.clip(0.0, sizes + margins, ends - margins)))
     values, slopes = jax.vmap(jax.value_and_grad(paid))(prices)
     lines = jnp.stack([values - slopes * prices, slopes * spot], -1)
     sizes, changes, rounding = sizes[1:], jnp.diff(lines, axis=0), 64 * epsilon() * abs(lines[1:]).sum(-1)

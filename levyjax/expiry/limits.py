@@ -147,7 +147,8 @@ def _change_of_payment(
 
     if of_spot in shifts:
         values, slopes = lax.stop_gradient(jax.jvp(lambda spot: paid({of_spot: spot}), (spot,), (spot,)))
-        least = epsilon() ** 0.5 * (abs(values) + abs(slopes)).sum(0)
+        # A payment on returns may be nothing but the rounding of their ratios.
+        least = epsilon() ** 0.5 * (abs(values) + abs(slopes)).sum(0) + epsilon() ** 0.75
         steps, bends = (expired & (abs(part[1] - part[0]) > least) for part in (values, slopes))
         doubt = jnp.where(steps, jnp.nan, 1) + 0 * nan_slope_where(steps | bends, spot)
         shifts, leaves = shifts | {of_spot: doubt * shifts[of_spot]}, [*leaves]

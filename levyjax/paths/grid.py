@@ -48,8 +48,8 @@ class Grid(NamedTuple):
         """The grid with these times too, and where its own and those are in it. Ties put those first."""
         extra = jnp.clip(extra, 0.0, self.times[-1])
         # A time that meets one of the grid's moves with it, or a step of no length would have a derivative.
-        nearest = self.times[jnp.abs(extra[:, None] - self.times).argmin(1)]
-        extra = jnp.where(coincide(extra, nearest), nearest, extra)
+        meets = coincide(extra[:, None], self.times)
+        extra = jnp.where(meets.any(1), self.times[meets.argmax(1)], extra)
         merged = jnp.concatenate([extra, self.times])
         order = jnp.argsort(jax.lax.stop_gradient(merged), stable=True)
         times, is_extra = merged[order], order < len(extra)

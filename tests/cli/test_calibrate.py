@@ -69,7 +69,7 @@ def test_piecewise(run):
         ("--dividend 2", "write 0.02 or 2%"),
         ("--forward 1,520", "write 1520 for one number"),
         ("--cash 30=1", "write days as 30d"),
-        ("--model bs --fix sigma=20", "write 0.2 or 20%"),
+        ("--model heston --fix v0=20%", "write 0.04 for that volatility"),
         pytest.param("--model " + "+".join(["bs"] * 3000), "the limit is 128", id="long sum"),
         ("--fix nu=1", "among C, G, M, Y"),
         ("--min-days 999", "leave no expiry"),

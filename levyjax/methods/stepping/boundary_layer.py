@@ -34,6 +34,9 @@ _TO_CUBIC = np.linalg.pinv(np.vander(_NODES, 4))
 _START, _HANDOVER = -1.5, (2.0, 3.5)
 # The gap between fit and grid at these distances, times the margin, is the error of spots within the span.
 _PROBES, _MARGIN, _SPAN = np.linspace(-0.5, 0.5, 5), 2.0, (-1.0, 2.0)
+# From this distance the grid is right, so the fit must agree with it to this share of the excess. It does so
+# to 4e-4, unless the value has another kink nearby, as just before an ex-date. The fit is then not used.
+_CLEAR, _MOST_MISFIT = 1.5, 6e-4
 # Frequencies, times a cell's width: one to set the dates by, and two between which the power is measured.
 _FREQUENCIES = np.array([1.0, 4.5, 5.5])
 # The most that the first of those may decay between dates, for the dates to blur less than a cell.
@@ -102,8 +105,8 @@ class BoundaryLayer:
 def _fitted(sampled: Array, power: Array, distances: Array, plain: Array) -> tuple[Array, Array]:
     """The excess at these distances and its error, from its samples at the nodes and the probes."""
     at_nodes, at_probes = sampled[: len(_NODES)], jnp.maximum(sampled[len(_NODES) :], 0.0)
-    fits = (at_nodes > 0).all()
-    cube, square, slope, level = product(_TO_CUBIC, jnp.where(fits, at_nodes, 1.0) ** (1 / power))
+    positive = (at_nodes > 0).all()
+    cube, square, slope, level = product(_TO_CUBIC, jnp.where(positive, at_nodes, 1.0) ** (1 / power))
 
     def excess(distance: Array | np.ndarray) -> Array:
         root = level + distance * (slope + distance * (square + distance * cube))
@@ -113,8 +116,11 @@ def _fitted(sampled: Array, power: Array, distances: Array, plain: Array) -> tup
     t = jnp.clip((distances - _HANDOVER[0]) / (_HANDOVER[1] - _HANDOVER[0]), 0.0, 1.0)
     fit = excess(jnp.clip(distances, _START, _HANDOVER[1]))
     blended = fit + t**3 * (10 - 15 * t + 6 * t**2) * (plain - fit)
-    error = jnp.where(fits, jnp.abs(excess(_PROBES) - at_probes).max(), jnp.abs(at_nodes).max())
-    return jnp.where(fits, blended, plain), _MARGIN * error * _between(distances, *_SPAN)
+    gap = jnp.where(positive, jnp.abs(excess(_PROBES) - at_probes).max(), jnp.abs(at_nodes).max())
+    misfit = jnp.abs(excess(_NODES) - at_nodes)[_NODES >= _CLEAR].max()
+    fits = positive & (misfit < _MOST_MISFIT * at_nodes[-1])
+    error = jnp.maximum(gap * _between(distances, *_SPAN), fits * misfit)
+    return jnp.where(fits, blended, plain), _MARGIN * error
 
 
 def _between(values: Array, low: float, high: float) -> Array:

@@ -1,5 +1,7 @@
 """Americans beside their exercise boundary, against the methods for flat markets."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -37,3 +39,20 @@ def test_a_digital_on_a_curve_is_a_one_touch():
     touch = lj.price(model, lj.Touch(1, upper=100, at_hit=True), lj.Market(spots, 0.04))
     curved = lj.Market(spots, lj.Curve([0.5, 2], [0.04, 0.04]))
     np.testing.assert_allclose(lj.price(model, digital, curved), touch, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("sigma", "maturity", "market", "price", "gamma"),
+    [
+        (0.2, 1, lj.Market(110.2, -0.01, 0, lj.Dividends([0.25 / 365], [5])), 10.56834, 0.075),
+        (0.25, 2, lj.Market(127.6, 0.02, 0.04, lj.Dividends([1 / 365], [3])), 28.03663, 0.035),
+    ],
+)
+def test_a_call_hours_before_an_ex_date(sigma, maturity, market, price, gamma):
+    """The drop leaves a second kink beside the boundary. The values are a PDE's, on 10,001 nodes."""
+    spots = market.spot + np.array([-0.02, 0, 0.02])
+    found = lj.price(
+        lj.BlackScholes(sigma), lj.American(100, maturity), dataclasses.replace(market, spot=spots)
+    )
+    assert found[1] == pytest.approx(price, rel=2e-5)
+    assert np.diff(found, 2)[0] / 0.02**2 == pytest.approx(gamma, rel=0.05)
