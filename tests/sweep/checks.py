@@ -27,7 +27,9 @@ class Sample(NamedTuple):
     count: int
 
     def cases(self, unit=1.0):
-        return [drawn_case(self.cell, self.seed, number, unit) for number in range(self.count)]
+        """If there are fewer than the corners, the next seed takes the next corners."""
+        first = self.seed * self.count % len(CORNERS)
+        return [drawn_case(self.cell, self.seed, first + number, unit) for number in range(self.count)]
 
     def few(self):
         """One round of the corners, for a check that takes long over each case."""
@@ -107,7 +109,8 @@ def simulation(sample):
         error = simulated.tolerance / REPORTED_ERRORS
         expression = simulated.expression.removesuffix("price") + "error"
         useful = Answer(0.0, tolerance(USEFUL_ERROR, case, default.value), "an error that is of use")
-        yield Answer(error, 0.0, expression, simulated.excused), useful
+        if not simulated.excused:  # A far strike or a near barrier leaves it nothing better than to warn.
+            yield Answer(error, 0.0, expression), useful
     plain = (case for case, corner in zip(sample.few(), CORNERS, strict=True) if corner == "none")
     for case, exact in _solved(plain):
         yield _simulated(case), exact

@@ -43,8 +43,20 @@ def _is_slow(one):
     return method is lj.MonteCarlo or (method in (lj.FourierStepping, lj.SemiLagrangian) and bool(heavy))
 
 
-def count_of_cases(one):
-    return len(CORNERS) * (1 if one not in QUICK and _is_slow(one) else 3)
+def _takes_seconds(one):
+    """Whether a single price may: it is slow and has a continuous barrier, or is solved period by period."""
+    case, method = table()[one]
+    if method is lj.WienerHopf:
+        return "curves" in one.market or lj.Piecewise in classes_in(case.model)
+    if method is lj.FourierStepping and lj.Sato in classes_in(case.model):
+        return True
+    return _is_slow(one) and isinstance(case.contract, lj.Stepped) and case.contract.continuous
+
+
+def count_of_cases(one, width=1):
+    if one in QUICK or not (_is_slow(one) or _takes_seconds(one)):
+        return 3 * len(CORNERS)
+    return width * (2 if _takes_seconds(one) else 4)
 
 
 def applicable(one):
@@ -115,4 +127,5 @@ def wide(seed, width=1, everything=False):
 
 
 def _is_affordable(name, one):
-    return CHECKS[name].cost <= _MOST_IF_SLOW or not _is_slow(one)
+    most = 1 if _takes_seconds(one) else _MOST_IF_SLOW if _is_slow(one) else float("inf")
+    return CHECKS[name].cost <= most

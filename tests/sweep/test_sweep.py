@@ -23,7 +23,7 @@ def _release_compiled_code():
 
 @pytest.mark.parametrize("cell", PLAN, ids=str)
 def test_cell(cell):
-    sample = Sample(cell, SEED, plans.count_of_cases(cell))
+    sample = Sample(cell, SEED, plans.count_of_cases(cell, WIDTH))
     faults = [f"{name}: {fault}" for name in PLAN[cell] for fault in faults_among(CHECKS[name].run, sample)]
     if faults:
         pytest.fail("\n".join(faults), pytrace=False)

@@ -10,11 +10,13 @@ def faults_among(check, sample):
     try:
         for found, expected in check(sample):
             count += 1
+            if found.agrees_with(expected):
+                continue
             if found.excused or expected.excused:
                 excused.append(
                     found if found.excused or not expected.expression.startswith("lj.") else expected
                 )
-            elif not found.agrees_with(expected):
+            else:
                 room = found.tolerance + expected.tolerance
                 yield (
                     f"{found.value:.10g} for {expected.value:.10g} ± {room:.2g}\n"

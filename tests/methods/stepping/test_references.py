@@ -5,7 +5,7 @@ import pytest
 
 import levyjax as lj
 from tests.methods.stepping.alike import blended
-from tests.reference import cases, market_of, model_of
+from tests.reference import cases, market_of, model_of, problem_of
 
 STEPPED = [
     case
@@ -14,6 +14,13 @@ STEPPED = [
     if case.get("contract") in ("American", "Bermudan", "Barrier") and "mean_reversion" not in case
     if case["price"] > 0
 ]
+AS_PASSED = {
+    case["model"]: case
+    for name in ("markets", "volatility", "stepping")
+    for case in cases(name)
+    if case["contract"] in ("Bermudan", "Barrier") and "mean_reversion" not in case
+    if "dates" in case.get("terms", case)
+}
 METHOD = lj.FourierStepping()
 
 
@@ -31,6 +38,20 @@ def test_reference_price(case):
     tolerance = (gamma if case["model"] == "VarianceGamma" else plain) * case["price"] + 3 * case["error"]
     price = lj.price(blended(model_of(case)), contract_of(case), market_of(case), METHOD)
     assert price == pytest.approx(case["price"], abs=tolerance, rel=0)
+
+
+def test_each_model_as_users_pass_it_has_a_case():
+    every = {case["model"] for name in ("stepping", "markets") for case in cases(name)}
+    assert set(AS_PASSED) >= every | {"Heston", "Bates"}
+
+
+@pytest.mark.parametrize("model", AS_PASSED)
+def test_reference_price_with_the_model_as_users_pass_it(model):
+    """The other reference tests rewrite their models and markets, so as to share compiled programs."""
+    case = AS_PASSED[model]
+    relative = 2e-5 if model in ("VarianceGamma", "Heston", "Bates") else 1e-6
+    tolerance = relative * case["price"] + 3 * case["error"]
+    assert lj.price(*problem_of(case)) == pytest.approx(case["price"], abs=tolerance, rel=0)
 
 
 @pytest.mark.parametrize("seed", range(6))
