@@ -111,8 +111,7 @@ def simulation(sample):
         useful = Answer(0.0, tolerance(USEFUL_ERROR, case, default.value), "an error that is of use")
         if not simulated.excused:  # A far strike or a near barrier leaves it nothing better than to warn.
             yield Answer(error, 0.0, expression), useful
-    plain = (case for case, corner in zip(sample.few(), CORNERS, strict=True) if corner == "none")
-    for case, exact in _solved(plain):
+    for case, exact in _solved(sample.few()):
         yield _simulated(case), exact
 
 

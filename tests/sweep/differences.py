@@ -15,17 +15,24 @@ def derivative(claimed, case, move, steps, order=1):
     """The narrowest bracket that any of the steps gives, for the Greek `claimed`.
 
     If two brackets do not meet, the price has no such derivative there, or none on the scale of the steps.
+    A step is too long for the price's shape if the middle of a shorter one's bracket lies outside its own.
     """
-    brackets, middle = [], priced(case)
+    brackets, middle = {}, priced(case)
     for step in steps:
-        if any(bracket.tolerance < _noise([middle], step, order) for bracket in brackets):
+        if any(bracket.tolerance < _noise([middle], step, order) for bracket in brackets.values()):
             continue  # So small a step cannot give a narrower one.
         if (bracket := _bracket(middle, case, move, step, order)) is not None:
             if bracket.tolerance <= _NARROW * abs(bracket.value) and bracket.agrees_with(claimed):
                 return bracket
-            brackets.append(bracket)
-    best = min(brackets, key=lambda bracket: bracket.tolerance)
-    settled = all(one.agrees_with(other) for one, other in itertools.combinations(brackets, 2))
+            brackets[step] = bracket
+
+    def is_too_long(step):
+        shorter = {other: bracket for other, bracket in brackets.items() if other < step}
+        middles = (one._replace(tolerance=_noise([middle], other, order)) for other, one in shorter.items())
+        return not all(map(brackets[step].agrees_with, middles))
+
+    best = min((brackets[step] for step in brackets if not is_too_long(step)), key=lambda one: one.tolerance)
+    settled = all(one.agrees_with(other) for one, other in itertools.combinations(brackets.values(), 2))
     return best._replace(excused=best.excused or not settled)
 
 
