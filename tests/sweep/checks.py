@@ -316,7 +316,9 @@ def _greek_against_differences(case, result, warned, name):
         value = sum(jax.tree.leaves(parts))
     else:
         value = np.ravel(getattr(result, name))[0]
-    claimed = Answer(float(value), 0.0, f"lj.greeks({arguments(case)}).{name}", warned)
+    # At maturity 0 the manual gives NaN for a theta whose limit is infinite or not known.
+    unknown = name == "theta" and case.contract.maturity == 0 and np.isnan(value)
+    claimed = Answer(float(value), 0.0, f"lj.greeks({arguments(case)}).{name}", warned or unknown)
     found = derivative(claimed.times(sign), case, move, steps, order)
     return claimed, found._replace(value=sign * found.value)
 
