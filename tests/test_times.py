@@ -71,7 +71,7 @@ def test_ex_dates_may_repeat_in_the_past_too():
 def test_each_date_on_an_ex_date_sees_the_drop():
     market = lj.Market(100, cash=lj.Dividends([0.1 + 0.2], [3]))
     spots = lj.simulate(lj.BlackScholes(0), market, [0.2, 0.3, 0.1 + 0.2], key=0, paths=2)
-    np.testing.assert_allclose(spots[0], [100, 97, 97])
+    np.testing.assert_allclose(spots[0], [100, 97, 97], rtol=1e-14)
 
 
 def test_a_forward_start_may_start_at_either_end():

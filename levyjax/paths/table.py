@@ -64,14 +64,15 @@ def tables_of(log_characteristic: Callable[..., Array], *arguments: Array) -> Ta
 
 def _table_of(log_characteristic: Callable[[Array], Array]) -> Table:
     tails = tails_of(log_characteristic)
-    offsets = _offsets(tails)
     whole, half = log_characteristic(jnp.array([-1j, -0.5j])).real
+    # log E exp(X) − 2·log E exp(X/2) is a quarter of the variance, but stays finite under heavy tails.
+    spread = whole - 2 * half
+    # A step of no length must not move the price, not even by the table's finest distance.
+    offsets = jnp.where(spread == 0, 0.0, _offsets(tails))
     # A shift makes E exp(X) exact, so that errors of the table do not build up into a drift.
     moments = [_log_moment(offsets, order) for order in (1.0, 0.5)]
     exact = jnp.isfinite(whole)
     knots = offsets + jnp.where(exact, whole - moments[0], tails.centre)
-    # log E exp(X) − 2·log E exp(X/2) is a quarter of the variance, but stays finite under heavy tails.
-    spread = whole - 2 * half
     miss = jnp.abs(moments[0] - 2 * moments[1] - spread) / jnp.where(spread > 0, spread, jnp.inf)
     return Table(nan_slope_where(_has_gap(offsets), knots), jnp.where(exact, miss, 0.0))
 
