@@ -38,11 +38,11 @@ _PROBES, _MARGIN, _SPAN = np.linspace(-0.5, 0.5, 5), 2.0, (-1.0, 2.0)
 # to 4e-4, unless the value has another kink nearby, as just before an ex-date. The fit is then not used.
 _CLEAR, _MOST_MISFIT = 1.5, 6e-4
 # Frequencies, times a cell's width: one to set the dates by, and two between which the power is measured.
-_FREQUENCIES = np.array([1.0, 4.5, 5.5])
+_FREQUENCIES = 1.0, 4.5, 5.5
 # The most that the first of those may decay between dates, for the dates to blur less than a cell.
 _MOST_DECAY = 0.8
 # The option is held above a put's boundary, and below a call's.
-_SIDES = np.array([1.0, -1.0])
+_SIDES = 1.0, -1.0
 
 
 class BoundaryLayer:
@@ -51,7 +51,7 @@ class BoundaryLayer:
     def __init__(self, dynamics: LineDynamics, claim: Claim, stepper: LineStepper) -> None:
         self.dynamics, self.claim, self.stepper = dynamics, claim, stepper
         law, maturity, width = jax.lax.stop_gradient((dynamics, life(claim), stepper.grid.width))
-        self.exponents = stored(law.first_exponents(_FREQUENCIES / width + 0j, maturity))
+        self.exponents = stored(law.first_exponents(np.array(_FREQUENCIES) / width + 0j, maturity))
 
     def graded(self, grading: Grading, coarsest_steps: Array | float) -> Grading:
         """The grading, with dates near today as close as a grid finer than the least needs them."""
@@ -75,7 +75,9 @@ class BoundaryLayer:
             return crossings(stepper, payoff, state, escrow, x.min() - reach, x.max() + reach).T
 
         coarsest, finest = jax.lax.stop_gradient(jax.vmap(boundaries)(states[np.array([0, -1])]))
-        units = jnp.fmax(jax.lax.stop_gradient(grid.width), _SPREADS * jnp.abs(coarsest - finest)) * _SIDES
+        units = jnp.fmax(jax.lax.stop_gradient(grid.width), _SPREADS * jnp.abs(coarsest - finest)) * np.array(
+            _SIDES
+        )
 
         def in_regime(values: Array, edges: Array, units: Array, powers: Array) -> tuple[Array, Array, Array]:
             found, edges = ~jnp.isnan(edges), jnp.nan_to_num(edges, nan=jax.lax.stop_gradient(x[0]))
@@ -98,7 +100,7 @@ class BoundaryLayer:
         """For each regime and side: 1, plus the order of the Wiener-Hopf factor that looks that way."""
         _, low, high = self.exponents.T
         order = jnp.log(jnp.abs(high / low)) / np.log(_FREQUENCIES[2] / _FREQUENCIES[1])
-        powers = 1 + order[:, None] / 2 + _SIDES * jnp.angle(-high)[:, None] / np.pi
+        powers = 1 + order[:, None] / 2 + np.array(_SIDES) * jnp.angle(-high)[:, None] / np.pi
         return jnp.clip(jnp.nan_to_num(powers, nan=1.0), 1.0, 2.0)
 
 
@@ -106,9 +108,10 @@ def _fitted(sampled: Array, power: Array, distances: Array, plain: Array) -> tup
     """The excess at these distances and its error, from its samples at the nodes and the probes."""
     at_nodes, at_probes = sampled[: len(_NODES)], jnp.maximum(sampled[len(_NODES) :], 0.0)
     positive = (at_nodes > 0).all()
-    cube, square, slope, level = product(_TO_CUBIC, jnp.where(positive, at_nodes, 1.0) ** (1 / power))
+    # Constants are copied, as JAX remembers the precision at which it met an array.
+    cube, square, slope, level = product(_TO_CUBIC.copy(), jnp.where(positive, at_nodes, 1.0) ** (1 / power))
 
-    def excess(distance: Array | np.ndarray) -> Array:
+    def excess(distance: Array) -> Array:
         root = level + distance * (slope + distance * (square + distance * cube))
         is_held = (root > 0) & (slope + distance * (2 * square + 3 * distance * cube) > 0)
         return jnp.where(is_held, jnp.where(is_held, root, 1.0) ** power, 0.0)
@@ -116,8 +119,10 @@ def _fitted(sampled: Array, power: Array, distances: Array, plain: Array) -> tup
     t = jnp.clip((distances - _HANDOVER[0]) / (_HANDOVER[1] - _HANDOVER[0]), 0.0, 1.0)
     fit = excess(jnp.clip(distances, _START, _HANDOVER[1]))
     blended = fit + t**3 * (10 - 15 * t + 6 * t**2) * (plain - fit)
-    gap = jnp.where(positive, jnp.abs(excess(_PROBES) - at_probes).max(), jnp.abs(at_nodes).max())
-    misfit = jnp.abs(excess(_NODES) - at_nodes)[_NODES >= _CLEAR].max()
+    gap = jnp.where(
+        positive, jnp.abs(excess(jnp.asarray(_PROBES.copy())) - at_probes).max(), jnp.abs(at_nodes).max()
+    )
+    misfit = jnp.abs(excess(jnp.asarray(_NODES.copy())) - at_nodes)[_NODES >= _CLEAR].max()
     fits = positive & (misfit < _MOST_MISFIT * at_nodes[-1])
     error = jnp.maximum(gap * _between(distances, *_SPAN), fits * misfit)
     return jnp.where(fits, blended, plain), _MARGIN * error

@@ -78,12 +78,13 @@ class Survey(NamedTuple):
 def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, x: Array) -> Survey:
     """Which sizes should do, and how to treat a claim that is watched continuously."""
     schedule, maturity = claim.schedule, life(claim)
+    frequencies = jnp.asarray(_FREQUENCIES.copy())  # JAX remembers the precision at which it met an array.
     cells, splits = np.array(sizes, dtype=float).T
     width, u = (layout.high - layout.low) / cells, np.r_[0.0, _FREQUENCIES] - 1j * layout.tilt
     exponents = stored(law.exponents(u, maturity))
     whole = law.memory(maturity) * _decay(exponents)
     deviation = jnp.sqrt(2 * jnp.maximum(whole[0], 0.0)) / _FREQUENCIES[0] + _LEAST_DEVIATION
-    resolved = width * jnp.min(jnp.where(whole > 1, _FREQUENCIES, _FREQUENCIES[-1])) < _PEAK_LIMIT
+    resolved = width * jnp.min(jnp.where(whole > 1, frequencies, _FREQUENCIES[-1])) < _PEAK_LIMIT
 
     change = _interest(law, maturity) + maturity * law.pace(x, maturity)
     least = law.least_exercise_dates if schedule.has_choice else _LEAST_STEPS
@@ -96,8 +97,8 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
         """Whether the cubics hold what is left of a jump or a kink after a step of this length."""
         local = exponents if law.is_stationary() else stored(law.step_exponents(u, maturity, length))
         left = jnp.exp(-2 * law.memory(length) * _decay(local)) * np.log(_FREQUENCIES[1] / _FREQUENCIES[0])
-        power = left / jnp.where(jumps, _FREQUENCIES * deviation, (_FREQUENCIES * deviation) ** 3)
-        missed = (jnp.minimum(_FREQUENCIES * width[:, None] / 8, 1.0) ** 8 * power).sum(1)
+        power = left / jnp.where(jumps, frequencies * deviation, (frequencies * deviation) ** 3)
+        missed = (jnp.minimum(frequencies * width[:, None] / 8, 1.0) ** 8 * power).sum(1)
         return missed < looser * jnp.where(jumps, _JUMP_LIMIT, _KINK_SQUARE_LIMIT)
 
     roomy = (layout.corridor == 0) | (layout.corridor > _CELLS_IN_CORRIDOR * width)
@@ -133,8 +134,8 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
         for event in claim.events():
             waits &= event.pays.rewards_waiting(*map(forward_rates, (law.market.rate, law.market.dividend)))
         # The value falls off at the frequency at which the noise first matches the drift.
-        matched = law.scale_free & (whole > _FREQUENCIES * jnp.abs(law.carry(maturity)))
-        enough &= waits | (width * jnp.asarray(_FREQUENCIES)[matched.argmax()] < _STEEP_LIMIT)
+        matched = law.scale_free & (whole > frequencies * jnp.abs(law.carry(maturity)))
+        enough &= waits | (width * frequencies[matched.argmax()] < _STEEP_LIMIT)
         doubtful |= ~waits & (change > _CHANGE_BY_DATE * MOST_STEPS)
         steps, orders = jnp.where(waits, 0, steps), (1.0, 1.5, 2.0)
         if not smooth:
