@@ -3,28 +3,26 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Each worker takes a stretch of neighbouring tests, which share compiled programs, and none sits idle.
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
-WORKFLOWS := $(addprefix tests/,quotes calibration plot cli programs)
-EXOTICS := tests/paths $(addprefix tests/methods/,stepping boundary_iteration free_boundary wiener_hopf returns test_monte_carlo.py)
+# Files that between them touch every part of the product, and compile few enough programs to be quick.
+QUICK := $(addprefix tests/,numerics contracts books quotes calibration plot paths \
+	test_pricing.py test_market.py test_times.py test_greeks.py test_distribution.py test_limits.py test_modules.py \
+	models/test_levy.py models/test_piecewise.py models/test_mean_reverting.py models/test_sums.py \
+	models/test_rough_heston.py black/test_formula.py methods/test_allowed_errors.py \
+	methods/boundary_iteration methods/returns/test_references.py methods/wiener_hopf/test_references.py \
+	methods/stepping/test_events.py programs cli/test_calibrate.py cli/test_schedules.py cli/test_units.py \
+	devices/test_strict.py sweep/test_coverage.py)
 
-.PHONY: demo test exotics workflows devices examples sweep-quick sweep docs lint bench clean
+.PHONY: demo test test-rest examples sweep-quick sweep docs lint bench clean
 
 demo: .venv/installed
 	$(BIN)/levyjax demo
 
 test: .venv/installed-dev
-	$(PYTEST) $(addprefix --ignore=,$(EXOTICS) $(WORKFLOWS) tests/devices tests/examples tests/sweep)
+	$(PYTEST) $(QUICK)
 
-# Path-dependent contracts, whose many programs take minutes to compile.
-exotics: .venv/installed-dev
-	$(PYTEST) $(EXOTICS)
-
-# Whole quote files, calibrations, commands and processes.
-workflows: .venv/installed-dev
-	$(PYTEST) $(WORKFLOWS)
-
-# Lowering for CUDA, 32 bits, several devices and several processes.
-devices: .venv/installed-dev
-	$(PYTEST) tests/devices
+# All the tests that no other target runs.
+test-rest: .venv/installed-dev
+	$(PYTEST) $(addprefix --ignore=,$(QUICK) tests/examples tests/sweep)
 
 # Every example in the docstrings, the docs and the notebooks.
 examples: .venv/installed-dev
@@ -32,7 +30,7 @@ examples: .venv/installed-dev
 
 # Random cases with planted ties, checked against each other: a few fixed cells of the table of pairings.
 sweep-quick: .venv/installed-dev
-	SWEEP_SEED=$(SEED) $(PYTEST) tests/sweep
+	SWEEP_SEED=$(SEED) $(PYTEST) tests/sweep/test_sweep.py
 
 # The same on cells that SEED picks. WIDTH=n gives each more checks, and CELLS=all takes the whole table.
 sweep: .venv/installed-dev
