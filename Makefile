@@ -50,7 +50,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m bench
 
 clean:
-	rm -rf .venv
+	rm -rf .venv .test_cache
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

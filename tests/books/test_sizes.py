@@ -25,7 +25,7 @@ BOOKS = {
 
 
 @pytest.mark.parametrize("book", BOOKS)
-def test_every_length_to_300_takes_five_programs(book):
+def test_every_length_to_300_takes_five_programs(book, without_store):
     compiles = []
 
     def listen(event, *_, **__):

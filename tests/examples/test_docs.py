@@ -20,7 +20,7 @@ def blocks(page, language):
 
 
 def run(arguments, folder):
-    environment = {**os.environ, "PYTHONPATH": str(ROOT), "XDG_CACHE_HOME": str(folder)}
+    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
     done = subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
 

@@ -9,7 +9,7 @@ def jax_cache(folder):
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
+def folder(tmp_path, without_store, monkeypatch):
     """An empty store of programs, which is turned on."""
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.delenv("LEVYJAX_CACHE", raising=False)
@@ -21,7 +21,7 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def work():
+def work(without_store):
     """The names of the stages, "lower" and "compile", that JAX has gone through for levyjax's programs."""
     stages = []
     names = {"jaxpr_to_mlir_module_duration": "lower", "backend_compile_duration": "compile"}
