@@ -20,8 +20,9 @@ def for_quick_compiling() -> dict[str, Any]:
 
 
 def _accepted(options: dict[str, Any]) -> dict[str, Any]:
-    """The options, or none if the user has set one or XLA refuses them. They come and go between releases."""
-    if jax.default_backend() != "cpu" or any(name in os.environ.get("XLA_FLAGS", "") for name in options):
+    """The options that the user has not set, or none if XLA refuses them. They come and go between releases."""
+    options = {name: value for name, value in options.items() if name not in os.environ.get("XLA_FLAGS", "")}
+    if jax.default_backend() != "cpu" or not options:
         return {}
     try:
         jax.jit(lambda: 0, compiler_options=options).lower().compile()

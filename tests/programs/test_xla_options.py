@@ -9,3 +9,8 @@ def test_an_option_that_the_user_has_set_is_left_alone(monkeypatch):
     assert xla_options.for_fast_code()
     monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_prefer_vector_width=256")
     assert xla_options.for_fast_code.__wrapped__() == {}
+
+
+def test_the_other_options_stay_when_the_user_sets_one(monkeypatch):
+    monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=true")
+    assert xla_options.for_quick_compiling.__wrapped__() == {"xla_backend_optimization_level": 0}
