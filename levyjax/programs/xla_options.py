@@ -20,7 +20,7 @@ def for_quick_compiling() -> dict[str, Any]:
 
 
 def _accepted(options: dict[str, Any]) -> dict[str, Any]:
-    """The options that the user has not set, or none if XLA refuses them. They come and go between releases."""
+    """Those that the user has not set, or none if XLA refuses them. Options come and go between releases."""
     options = {name: value for name, value in options.items() if name not in os.environ.get("XLA_FLAGS", "")}
     if jax.default_backend() != "cpu" or not options:
         return {}

@@ -44,8 +44,10 @@ def _is_slow(one):
 
 
 def _takes_seconds(one):
-    """Whether a single price may: it is slow and has a continuous barrier, or is solved period by period."""
+    """Whether a single price may: it is solved period by period, or is continuous and slow or refined."""
     case, method = table()[one]
+    if one.kind is lj.American and dict(one.terms)["payoff"] and one.model != "BlackScholes":
+        return True  # A digital, whose step is refined to the limit if the model jumps.
     if method is lj.WienerHopf:
         return "curves" in one.market or lj.Piecewise in classes_in(case.model)
     if method is lj.FourierStepping and lj.Sato in classes_in(case.model):
