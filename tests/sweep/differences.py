@@ -74,5 +74,7 @@ def _side(middle, case, move, step, count):
 
 
 def _is_knocked(case):
-    lower, upper = (getattr(case.contract, name, None) for name in ("lower", "upper"))
-    return not (lower or 0) < case.markets[0].spot < (upper or np.inf)
+    """Whether today's spot is watched, and is beyond a barrier. The price is smooth across a later one."""
+    lower, upper, dates = (getattr(case.contract, name, None) for name in ("lower", "upper", "dates"))
+    is_watched = dates is None or case.contract.maturity == 0 or np.min(dates) == 0
+    return is_watched and not (lower or 0) < case.markets[0].spot < (upper or np.inf)
