@@ -12,6 +12,7 @@ from tests.sweep.checks import CHECKS, other_methods_for
 from tests.sweep.draws import CORNERS, DRAWN
 from tests.sweep.models import classes_in
 from tests.sweep.own import Note, digital
+from tests.sweep.verdicts import MOST_EXCUSED
 
 # Cells that compile quickly, with every check among them.
 _QUICK = {
@@ -34,6 +35,8 @@ QUICK = {one: names.split() for one, names in _QUICK.items()}
 _FAVOURED = {"greeks": 5, "simulation": 3}
 # Costlier checks take minutes on a slow cell, so only a run that is wider than usual gives it those.
 _MOST_IF_SLOW = 3
+# With fewer, a rightful warning in one hard corner would be more than a check may excuse.
+_FEWEST_CASES = round(1 / MOST_EXCUSED)
 
 
 def _is_slow(one):
@@ -58,7 +61,7 @@ def _takes_seconds(one):
 def count_of_cases(one, width=1):
     if one in QUICK or not (_is_slow(one) or _takes_seconds(one)):
         return 3 * len(CORNERS)
-    return width * (2 if _takes_seconds(one) else 4)
+    return width * _FEWEST_CASES
 
 
 def applicable(one):
