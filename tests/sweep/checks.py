@@ -10,7 +10,7 @@ import numpy as np
 from jax.tree_util import Partial
 
 import levyjax as lj
-from levyjax.methods.monte_carlo.netting import cancelled
+from levyjax.methods.monte_carlo.netting import gross_payments
 from tests.sweep import moves, released
 from tests.sweep.accuracy import ACCURACY, REPORTED_ERRORS, USEFUL_ERROR, size_of, tolerance
 from tests.sweep.answers import Answer, able_methods, allowed, called, priced
@@ -110,7 +110,7 @@ def simulation(sample):
         error = simulated.tolerance / REPORTED_ERRORS
         expression = simulated.expression.removesuffix("price") + "error"
         # A swap at par is worth nothing, however large its payments are.
-        payments = abs(default.value) + 2 * float(cancelled(case.contract, case.market))
+        payments = float(gross_payments(default.value, case.contract, case.market))
         useful = Answer(0.0, tolerance(USEFUL_ERROR, case, payments), "an error that is of use")
         if not simulated.excused:  # A far strike or a near barrier leaves it nothing better than to warn.
             yield Answer(error, 0.0, expression), useful

@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterable
 from typing import Any, ClassVar, Self, final
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -13,7 +12,7 @@ from levyjax.contracts.path_payoff import PathPayoff
 from levyjax.market import Feature
 from levyjax.methods.base import Estimate, Method
 from levyjax.methods.book import by_solve
-from levyjax.methods.monte_carlo.netting import cancelled
+from levyjax.methods.monte_carlo.netting import gross_payments
 from levyjax.methods.monte_carlo.payments import is_payable
 from levyjax.methods.monte_carlo.solve import SHARED, solve
 from levyjax.models.capabilities import HasFactors, offers
@@ -79,7 +78,7 @@ class MonteCarlo(Method):
         return self
 
     def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
-        return _AIM * (jnp.abs(price) + 2 * cancelled(contract, market))
+        return _AIM * gross_payments(price, contract, market)
 
     def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
         def one(contract: Any, market: Any) -> Estimate:

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from levyjax.contracts.base import Contract
 from levyjax.market import Market
@@ -16,7 +17,12 @@ _VOLATILITIES = np.geomspace(0.02, 1.5, 64)
 _STEPS = 16
 
 
-def cancelled(contract: Contract, market: Market | tuple[Market, ...]) -> Array:
+def gross_payments(price: ArrayLike, contract: Contract, market: Market | tuple[Market, ...]) -> Array:
+    """Roughly what each option's holder gains plus what they lose, where `price` is the difference."""
+    return jnp.abs(price) + 2 * _cancelled(contract, market)
+
+
+def _cancelled(contract: Contract, market: Market | tuple[Market, ...]) -> Array:
     """Roughly the lesser of what each option's holder gains and loses. It is 0 if payments have one sign."""
 
     def one(option: Contract, market: Market | tuple[Market, ...]) -> Estimate:
