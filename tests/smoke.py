@@ -21,6 +21,7 @@ greeks = lj.greeks(model, options, market)
 assert abs(np.asarray(greeks.price)[4] - 7.965567455406) < 1e-10
 assert abs(np.asarray(greeks.model.sigma)[4] - 39.695254747701) < 1e-8
 assert abs(lj.price(model, lj.American(100, 1, False), lj.Market(100, 0.05)) - 6.0904) < 1e-3
+assert abs(lj.price(model, lj.European(100, 1), market, lj.MonteCarlo()) - 7.9656) < 1e-2
 print("_greeks" in traced)
 
 table = {"strike": options.strike, "maturity": 1.0, "type": "call", "price": np.asarray(greeks.price)}
