@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from levyjax.cli import headings
 from levyjax.cli.arguments import numbers
-from levyjax.cli.headings import Values, check_dividend_headings, curve_values, time_unit
 from levyjax.cli.quantities import (
     Malformed,
     Unclear,
@@ -38,6 +38,17 @@ _LONGEST_WAIT = 5
 _LIKE_A_FACTOR, _LARGEST_FIRST = 0.8, 1.02
 # Negative rates have taken discount factors a little above 1, and percentages would take them near 100.
 _LARGEST_FACTOR = 2
+# Of two readings of a value, one is taken only if the other is this many times less plausible.
+_CLEAR_KIND, _CLEAR_UNIT = 1.5, 4
+_USUAL_RATE = 0.02
+_CALENDAR_YEARS = 1900, 2200
+
+
+class _Column(NamedTuple):
+    """A bare number in the column is to be divided by `parts`, and is a discount factor if `factors`."""
+
+    parts: int = 1
+    factors: bool = False
 
 
 class _Pairs(NamedTuple):
@@ -58,12 +69,15 @@ def rates(name: str, text: str, today: str | None = None, horizon: float = 0.0) 
         return numbers(name, text, fraction)
     with naming(name):
         table = _table(text)
-        column = _column_of(table)
-        times, bare, values = _pairs(table, today, "6m=0.05,2y=0.04", functools.partial(_on_curve, column))
+        pairs = functools.partial(_pairs, table, today, "6m=0.05,2y=0.04")
+        column = _column_of(table, pairs)
+        times, bare, values = pairs(functools.partial(_on_curve, column))
+        if column.parts == 1:
+            _check_missing_signs(table.rows)
         if bare[0] and len(times) > 1 and times[0] > max(_LONGEST_WAIT, horizon):
             raise probably_days(times[0])
-        if bare.all() and {3, 6, 12} <= set(times) and not {4, 5, 10} & set(times):
-            raise Unclear("times of 3, 6 and 12 years: write months as 3m, or 3y if years are meant")
+        if bare.all() and _like_months(times):
+            raise _probably_months([3, 6, 12])
         return _curve_of_factors(times, values) if column.factors else Curve(times, values)
 
 
@@ -73,11 +87,16 @@ def cash_dividends(
     """Dividends from `3m=1.5,9m=1.5` or a file's name. Those already paid by `today` are left out."""
     with naming(name):
         table = _table(text)
-        check_dividend_headings(table.times, table.values)
+        headings.check_dividend_headings(table.times, table.values, table.title)
         times, bare, amounts = _pairs(table, today, "3m=1.5,9m=1.5", _amount)
         late = bare & (np.diff(times.clip(0), prepend=0) > _LONGEST_WAIT) & (times > horizon)
         if late.any():
             raise probably_days(times[late][0])
+        plain = np.unique(times[bare & (times > 0)])
+        # Dividends come at least yearly, so whole numbers that always skip some are months.
+        sparse = len(plain) > 1 and (plain == plain.round()).all() and (np.diff(plain) > 1).all()
+        if (sparse and plain[-1] > horizon) or _like_months(plain):
+            raise _probably_months(plain[:3].tolist())
         if not (ahead := ~(times <= 0)).any():
             raise Unclear("no ex-date after today")
         return Dividends(times[ahead], amounts[ahead], escrowed=escrowed)
@@ -95,6 +114,17 @@ def names_file(text: str) -> bool:
     return text.lower().endswith((".csv", ".tsv", ".txt")) or ("=" not in text and os.path.isfile(text))
 
 
+def _like_months(times: np.ndarray) -> bool:
+    return {3, 6, 12} <= set(times) and not {4, 5, 10} & set(times)
+
+
+def _probably_months(times: list[float]) -> Unclear:
+    listed = f"{', '.join(f'{time:g}' for time in times[:-1])} and {times[-1]:g}"
+    return Unclear(
+        f"times of {listed} years: write months as {times[0]:g}m, or {times[0]:g}y if years are meant"
+    )
+
+
 def _table(text: str) -> Table:
     if names_file(text):
         return read_table(Path(text))
@@ -104,7 +134,9 @@ def _table(text: str) -> Table:
 
 
 def _pairs(table: Table, today: str | None, example: str, read: Callable[[str, str | None], float]) -> _Pairs:
-    unit = time_unit(table.times)
+    headings.check_calendar_time(table.times)
+    # Only plain times need a unit, so a heading such as `date (y/m/d)` is no matter.
+    unit = functools.cache(lambda: headings.time_unit(table.times, table.title))
     cells = [cell for row in table.rows for cell in row.cells if not DATE.fullmatch(cell)]
     marks = {decimal_mark([cell]) for cell in cells} - {None}
     mark = marks.pop() if len(marks) == 1 else None
@@ -132,7 +164,9 @@ def _pairs(table: Table, today: str | None, example: str, read: Callable[[str, s
     return _Pairs(times, bare, values)
 
 
-def _time(text: str, unit: float | None, mark: str | None, today: str | None) -> tuple[float, bool]:
+def _time(
+    text: str, unit: Callable[[], float | None], mark: str | None, today: str | None
+) -> tuple[float, bool]:
     """The time in years, and whether neither it nor its heading has a unit."""
     if parts := DATE.fullmatch(text):
         year, month, day = map(int, filter(None, parts.groups()))
@@ -147,10 +181,13 @@ def _time(text: str, unit: float | None, mark: str | None, today: str | None) ->
         return years(text.replace(",", ".")), False
     if not re.fullmatch(r"[-+\d.,eE\xa0\u202f]+", text):
         raise ValueError(text)
-    return _number(text, mark) * (unit or 1.0), unit is None
+    count, length = _number(text, mark), unit()
+    if length and count * length > _MOST_YEARS and _CALENDAR_YEARS[0] < count < _CALENDAR_YEARS[1]:
+        raise Unclear(f"a time of {count:g}, which looks like a calendar year: write a date as YYYY-MM-DD")
+    return count * (length or 1.0), length is None
 
 
-def _on_curve(column: Values, text: str, mark: str | None) -> float:
+def _on_curve(column: _Column, text: str, mark: str | None) -> float:
     digits, parts = split_share(text)
     parts = column.parts if parts == 1 else parts
     # Only in basis points can a rate run to thousands, so 5,125 is otherwise a decimal.
@@ -174,17 +211,59 @@ def _number(text: str, mark: str | None) -> float:
     return comma if mark == "," else point
 
 
-def _column_of(table: Table) -> Values:
+def _size(parts: int, text: str, _mark: str | None = None) -> float:
+    """About what the cell is worth, or NaN, before it is known what kind of value it holds."""
+    digits, own = split_share(text)
+    return number(digits.replace(",", ".")) / (parts if own == 1 else own)
+
+
+def _column_of(table: Table, pairs: Callable[[Callable[[str, str | None], float]], _Pairs]) -> _Column:
     """What the values are, by their heading and by how they look."""
-    first = table.rows[0].cells[-1]
-    like_factors = "%" not in first and _LIKE_A_FACTOR < number(first.replace(",", ".")) < _LARGEST_FIRST
-    column = curve_values(table.values, table.title, like_factors)
-    if like_factors and column == Values():
+    heading, title = table.values, table.title
+    factors, parts = headings.are_factors(heading, title), headings.share_of(heading, title)
+    cells = [row.cells[-1] for row in table.rows]
+    if factors:
+        # A title's percent sign may be about the rates that the factors came from.
+        small = all(_size(1, cell) < _LARGEST_FACTOR for cell in cells)
+        return _Column(headings.share_of(heading, "") if small else parts, factors=True)
+    times, _, values = pairs(functools.partial(_size, parts))
+    first = values[0]
+    near_one = _LIKE_A_FACTOR < first < _LARGEST_FIRST
+    # The likelier reading is the one with the lower rate: 0.78 at 5 years is 78%, or 5% as a factor.
+    odds = first * times[0] / -math.log(first) if 0 < first < 1 else 0.0
+    if headings.may_be_factors(heading, title):
+        if near_one or odds > _CLEAR_KIND:
+            return _Column(parts, factors=True)
+        if odds > 1 / _CLEAR_KIND:
+            raise Unclear(
+                f"a first value of {first:g}, which may be a rate or a discount factor: "
+                "head the column 'zero rate' or 'discount factor'"
+            )
+    headings.check_rate_heading(heading, title)
+    falling = len(values) > 1 and (np.diff(values) < 0).all() and odds > _CLEAR_UNIT
+    unsigned = [_size(1, cell) for cell in cells if split_share(cell)[1] == 1]
+    if (near_one or falling) and parts == 1 and first in unsigned:
         raise Unclear(
-            f"a first rate of {first}, which looks like a discount factor: give those in a file headed "
-            f"'time,discount factor', and rates with a percent sign, as {first}%"
+            f"a first rate of {first:g}, which looks like a discount factor: give those in a file headed "
+            f"'time,discount factor', and rates with a percent sign, as {first:g}%"
         )
-    return column
+    return _Column(parts)
+
+
+def _check_missing_signs(rows: list[Row]) -> None:
+    """Raise for a bare value that would fit those with `%` or `bp` about as well if it had their unit."""
+    cells = [(where, text, abs(_size(1, text)), split_share(text)[1]) for where, (_, text) in rows]
+    if not (signed := [cell for cell in cells if cell[3] > 1]):
+        return
+    usual = float(np.median([size for _, _, size, _ in signed if size > 0] or [_USUAL_RATE]))
+    _, example, _, parts = signed[0]
+    for where, text, size, own in cells:
+        if own == 1 and 0 < size < math.inf:
+            as_fraction, with_sign = (abs(math.log(size / by / usual)) for by in (1, parts))
+            if with_sign < as_fraction + math.log(_CLEAR_UNIT):
+                raise Unclear(
+                    f"{text} with no unit beside {example}: write a unit on every value or on none ({where})"
+                )
 
 
 def _curve_of_factors(times: np.ndarray, factors: np.ndarray) -> Curve:
