@@ -12,7 +12,7 @@ from tests.devices.problems import every_problem
 
 @every_problem
 def test_each_device_may_have_a_problem_of_its_own(method, model, contract, market):
-    mesh = jax.sharding.AbstractMesh((2,), ("problems",))
+    mesh = jax.sharding.AbstractMesh((2,), ("problems",), (jax.sharding.AxisType.Auto,))
 
     @jax.shard_map(mesh=mesh, in_specs=jax.P("problems"), out_specs=jax.P("problems"))
     def prices(problems):
