@@ -54,6 +54,18 @@ def test_a_cliquet_with_more_periods(page):
     assert value == pytest.approx(worth(clipped_sum), rel=2e-5)
 
 
+@pytest.mark.parametrize("today", [0.0, 0.1 + 0.2 - 0.3])
+def test_a_cliquet_that_resets_today(page, today):
+    def rest(first, second):
+        return np.clip(first / SPOT - 1, -0.02, 0.02) + np.clip(second / first - 1, -0.02, 0.02)
+
+    value = page.started_cliquet(MODEL, MARKET, [today, *DATES], -0.02, 0.02, LAST_FIXING, -0.01)
+    assert value == pytest.approx(worth(lambda *spots: -0.01 + 0.02 + rest(*spots)), rel=2e-5)
+    assert page.started_cliquet(MODEL, MARKET, [today], -0.02, 0.02, LAST_FIXING, -0.01) == pytest.approx(
+        0.01
+    )
+
+
 def test_a_variance_swap_and_its_delta(page):
     def value(spot):
         return page.started_variance_swap(MODEL, lj.Market(spot, RATE), DATES, 0.04, LIFE, LAST_FIXING, 0.02)
