@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, final
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -54,8 +55,12 @@ class OnExtreme(Dated, PaysOnPath):
         return None if self.continuous else self.times()
 
     def paid_on(self, path: Path) -> Array:
+        return self.paid_near(path.today, path)
+
+    def paid_near(self, spot: Array, path: Path) -> Array:
+        level, change = jax.jvp(self.level, (spot,), (path.today - spot,))
         reached = jnp.where(self.on_maximum, path.spots.max(), path.spots.min())
-        return self.paid_at(self.further(self.level(path.today), reached), path.final)
+        return self.paid_at(self.further(level + change, reached), path.final)
 
 
 @final

@@ -35,3 +35,10 @@ class PaysOnPath(abc.ABC):
     @abc.abstractmethod
     def paid_on(self, path: Path) -> Array:
         """What one option, whose fields are scalars, pays on one path."""
+
+    def paid_near(self, spot: Array, path: Path) -> Array:
+        """`paid_on`, for a path that starts a little off today's `spot`, as those for delta and gamma do.
+
+        A contract with a kink in today's price alone overrides this, to stay on the spot's side of it.
+        """
+        return self.paid_on(path)

@@ -45,6 +45,21 @@ def _nan_slope_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     return nan_slope_where(*primals), tangents[1] * jnp.where(primals[0], jnp.nan, 1.0)
 
 
+def nan_curvature_where(wrong: Array, value: Array) -> Array:
+    """Zero, with NaN for second derivatives through the finite `value` if `wrong`. Only they read `wrong`."""
+    return 0 * _bent(wrong, jnp.broadcast_to(value, wrong.shape))
+
+
+@custom_jvp
+def _bent(wrong: Array, value: Array) -> Array:
+    return value
+
+
+@_bent.defjvp
+def _bent_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    return _bent(*primals), tangents[1] * (1 + 0 * nan_slope_where(*primals))
+
+
 def may_leap(function: Callable[[Array], Any], argument: jax.ShapeDtypeStruct) -> bool:
     """Whether the function compares or rounds anything that depends on its argument."""
     jaxpr = jax.make_jaxpr(function)(argument).jaxpr

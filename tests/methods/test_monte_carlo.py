@@ -81,6 +81,14 @@ def test_a_swap_worth_nothing_is_judged_by_its_payments():
     assert abs(price) < 4 * error < 2e-4
 
 
+def test_payments_that_hardly_net_do_not_excuse_a_large_error():
+    def risk_reversal(spots):
+        return jnp.maximum(spots[-1] - 125, 0) - jnp.maximum(75 - spots[-1], 0)
+
+    with pytest.warns(lj.AccuracyWarning):
+        lj.price(BROWNIAN, lj.PathPayoff(risk_reversal, 30 / 365, dates=1), MARKET)
+
+
 def test_a_path_payoff_reproduces_an_asian():
     case = cases("exotic", contract="Asian")[0]
     model, asian, market = problem_of(case)
@@ -105,6 +113,31 @@ def test_the_greeks_of_a_kink():
     rho, vega = 100 * discount * norm.cdf(d - 0.2), 100 * norm.pdf(d)
     expected = norm.cdf(d), norm.pdf(d) / 20, -0.1 * vega - 0.03 * rho, rho, vega
     np.testing.assert_allclose([g.delta, g.gamma, g.theta, g.rho, g.model.sigma], expected, rtol=3e-3)
+
+
+def call_on_the_first_date(spots):
+    return jnp.maximum(spots[0] - 102, 0)
+
+
+@pytest.mark.parametrize("spot", [100.3, 102, 103.1])
+def test_delta_and_gamma_a_day_before_a_fixing(spot):
+    contract = lj.PathPayoff(call_on_the_first_date, 3, dates=[1 / 365, 3])
+    g, deviation = lj.greeks(BROWNIAN, contract, lj.Market(spot)), 0.2 / 365**0.5
+    d = np.log(spot / 102) / deviation + deviation / 2
+    assert g.delta == pytest.approx(norm.cdf(d), rel=5e-3)
+    assert g.gamma == pytest.approx(norm.pdf(d) / (spot * deviation), rel=2e-2)
+
+
+def test_a_gamma_that_is_too_sharp_to_resolve_is_nan():
+    g = lj.greeks(BROWNIAN, lj.PathPayoff(call_on_the_first_date, 3, dates=[1e-5, 3]), lj.Market(102))
+    assert np.isnan(g.gamma) and g.delta == pytest.approx(0.5, rel=5e-3) and np.isfinite(g.model.sigma)
+
+
+def test_a_lookback_has_the_gamma_of_its_own_side_of_the_strike():
+    options = lj.Lookback([99.9, 100, 100.1, 110], 2, dates=4)
+    found, right = (lj.greeks(BROWNIAN, options, MARKET, method) for method in (METHOD, None))
+    np.testing.assert_allclose(found.delta, right.delta, rtol=5e-3)
+    np.testing.assert_allclose(found.gamma, right.gamma, rtol=3e-2, atol=1e-8)
 
 
 @pytest.mark.parametrize(

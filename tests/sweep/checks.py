@@ -110,7 +110,7 @@ def simulation(sample):
         error = simulated.tolerance / REPORTED_ERRORS
         expression = simulated.expression.removesuffix("price") + "error"
         # A swap at par is worth nothing, however large its payments are.
-        payments = float(gross_payments(default.value, case.contract, case.market))
+        payments = float(gross_payments(default.value, case.model, case.contract, case.market))
         useful = Answer(0.0, tolerance(USEFUL_ERROR, case, payments), "an error that is of use")
         if not simulated.excused:  # A far strike or a near barrier leaves it nothing better than to warn.
             yield Answer(error, 0.0, expression), useful

@@ -17,6 +17,7 @@ from levyjax.methods.free_boundary.steps import Steps
 from levyjax.methods.free_boundary.window import DOWN, RARITY, UP, least_error, tails_of
 from levyjax.models.levy import LevyModel
 from levyjax.numerics.extents import rounded_width
+from levyjax.paths.derivatives import nan_curvature_where
 from levyjax.pytrees import Real
 from levyjax.schedules import replaced
 
@@ -77,9 +78,12 @@ def value(model: LevyModel, contract: American, market: Market, points: int, ste
     def on_grid(width: Array) -> tuple[Array, Array]:
         origin = lax.stop_gradient(jnp.round((anchor - (low + high) / 2) / width + points / 2))
         grid = Grid(anchor, width, origin, -rising, points)
-        values, held = _solve(grid, generator, payoff, corners, steps)
+        values, held, crossed = _solve(grid, generator, payoff, corners, steps)
         gap = read(grid, values, held, x, lambda moved: -beside(moved - x))
         node = jnp.round(grid.position(x)).astype(jnp.int32)
+        # Further out, the grid's ends make boundaries of their own, and few paths go there.
+        crossed &= (grid.nodes() > lowest - below / 2) & (grid.nodes() < highest + above / 2)
+        gap += nan_curvature_where(_within_stretch(crossed, held)[node], values.mean())
         on_node = jnp.abs(grid.position(x) - node) * width < corners.doubt
         size = (jnp.abs(values[node]) + jnp.abs(values).mean()) / grid.weight(x)
         return jnp.where(on_node & on_top & ~held[node], 0.0, gap), size
@@ -99,6 +103,12 @@ def value(model: LevyModel, contract: American, market: Market, points: int, ste
     )
     live = contract.maturity > 0
     return Estimate(paid + jnp.where(live, gap, 0.0), jnp.where(live, error, 0.0))
+
+
+def _within_stretch(marked: Array, held: Array) -> Array:
+    """Whether each node is in an unbroken stretch of held nodes, of which some are `marked`."""
+    stretch = jnp.cumsum(~held)
+    return held & jnp.zeros_like(held, shape=len(held) + 1).at[stretch].max(marked & held)[stretch]
 
 
 def _growth(payoff: Payoff, lowest: Array, highest: Array, strike: Array) -> Array:
@@ -121,8 +131,8 @@ def _aligned(corners: Corners, least_width: Array) -> tuple[Array, Array]:
 
 def _solve(
     grid: Grid, generator: Generator, payoff: Payoff, corners: Corners, steps: Steps
-) -> tuple[Array, Array]:
-    """Today's tilted value at the nodes, and whether the option is held there."""
+) -> tuple[Array, Array, Array]:
+    """Today's tilted value at the nodes, whether the option is held there, and whether a boundary passes."""
     nodes = grid.nodes()
     offsets = jnp.append(2 * corners.doubt * np.array([-1, 1]), grid.width * _WITHIN_CELL)
     samples = payoff(nodes + offsets[:, None], jnp.ones(())) * grid.weight(nodes)
@@ -137,4 +147,8 @@ def _solve(
     # A narrow step ends before the ledge does.
     ledges &= sides.max(0) > (corners.middles * grid.weight(corners.places))[:, None]
     multiplier = with_local_diffusion(grid, generator(grid.frequencies()))
-    return any_region.solve(grid, multiplier, lambda time: obstacle, final, ledges, steps)
+    values, held, always_held = any_region.solve(
+        grid, multiplier, lambda time: obstacle, final, ledges, steps
+    )
+    # Where nothing is paid, only rounding tells exercise from holding.
+    return values, held, ~always_held & (sides != 0).all(0)

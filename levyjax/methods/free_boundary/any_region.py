@@ -3,6 +3,9 @@
 A step asks for a gap ≥ 0 between value and obstacle, and a gain ≥ 0 from exercise, with
 A gap = known + gain, of which one is zero at each node. Both are parts of y = gap − gain/ρ, for any ρ > 0.
 The iteration is (A + ρ) gap = known + ρ|y|, and then y = 2·gap − |y|.
+
+While the same nodes are exercised, a step is linear. The value bends each time a boundary passes a node,
+and no derivative sees that, so second derivatives in what moves a boundary are not to be had from here.
 """
 
 import jax.numpy as jnp
@@ -30,8 +33,8 @@ _FREQUENCIES = np.geomspace(1, 1e9, 128)
 
 def solve(
     grid: Grid, generator: Multiplier, obstacle: Spectrum, final: Array, ledges: Array, steps: Steps
-) -> tuple[Array, Array]:
-    """Today's tilted value at the nodes, and whether the option is held there.
+) -> tuple[Array, Array, Array]:
+    """Today's tilted value at the nodes, whether the option is held there, and whether it always is.
 
     `final` is the transform of the value at maturity. Each row of `ledges` marks the nodes along the top
     of a jump in the payoff, which are exercised together while that pays. One by one, they would let the
@@ -40,8 +43,8 @@ def solve(
     change = generator.upwind(grid)
     greatest = lax.stop_gradient(jnp.abs(change).max())
 
-    def advance(state: tuple[Array, Array, Array], step: Step) -> tuple[Array, Array, Array]:
-        earlier, rates, ledges = state
+    def advance(state: tuple[Array, ...], step: Step) -> tuple[Array, ...]:
+        earlier, rates, ledges, always_held = state
         operator, floor = 1 - step.implicit * change, obstacle(step.end)
         known = step.blend(earlier) - operator * floor
         guess = step.implicit * (rates[0] + (step.number >= _ROUGH_STEPS) * (rates[0] - rates[1]))
@@ -50,13 +53,16 @@ def solve(
         earlier = jnp.concatenate([(floor + gap)[None], earlier[:-1]])
         # The exercise region only shrinks, so a ledge that has ceased to pay is free for good.
         # The first steps cannot tell, as they remember the mean that the jump's node had at maturity.
-        pays = (step.number < 2 * ORDER) | (jnp.where(ledges, gain, 0.0).sum(1, keepdims=True) > 0)
-        return earlier, jnp.stack([gain / step.implicit, rates[0]]), ledges & pays
+        early = step.number < 2 * ORDER
+        pays = early | (jnp.where(ledges, gain, 0.0).sum(1, keepdims=True) > 0)
+        rates = jnp.stack([gain / step.implicit, rates[0]])
+        return earlier, rates, ledges & pays, always_held & (early | (gain == 0))
 
     final = final + jnp.zeros_like(change)
-    start = jnp.stack([final] * ORDER), jnp.zeros_like(final.real, shape=(2, grid.points)), ledges
-    earlier, rates, _ = steps.march(advance, start, change)
-    return values_of(earlier[0]), rates[0] == 0
+    rates = jnp.zeros_like(final.real, shape=(2, grid.points))
+    start: tuple[Array, ...] = jnp.stack([final] * ORDER), rates, ledges, rates[0] == 0
+    earlier, rates, _, always_held = steps.march(advance, start, change)
+    return values_of(earlier[0]), rates[0] == 0, always_held
 
 
 def _complementary(

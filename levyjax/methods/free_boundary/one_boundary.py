@@ -90,7 +90,11 @@ def _exercise(
     # Euler and Maclaurin's term for a kink between two nodes makes the price smooth in the boundary.
     # It must be spread over several cells, by the next step's A₊ or else by A₋, or it leaves a spike.
     flat, steep = lax.stop_gradient(jnp.abs(jnp.where(today, lower[ends], operator[ends] / lower[ends])))
-    missed = crosses * drop * (share**2 - share + 1 / 6) / 2 * jnp.maximum(1 - flat / steep, 0)
+    smoothed = jnp.maximum(1 - flat / steep, 0)
+    # What is left unsmoothed bends only as the boundary passes a node, which no derivative sees. The last
+    # term has no value and no slope, and gives second derivatives that bend's average over a cell.
+    moved = share - lax.stop_gradient(share)
+    missed = crosses * drop * (smoothed * (share**2 - share + 1 / 6) + (1 - smoothed) * moved**2) / 2
     spread = jnp.where(index == last, 1 - share, jnp.where(index == last + 1, share, 0.0))
     gain = jnp.where(index <= last, shortfall, 0.0) + missed * spread
     return held + transform(gain) * reciprocal(lower), lax.stop_gradient(last + share)

@@ -16,6 +16,7 @@ from levyjax.methods.free_boundary.steps import Steps
 from levyjax.methods.free_boundary.window import DOWN, RARITY, UP, Tails, least_error, tails_of
 from levyjax.models.levy import LevyModel
 from levyjax.numerics.extents import rounded_width
+from levyjax.paths.derivatives import nan_curvature_where
 
 # Tilts to try, as fractions of the rate at which the put's value falls off out of the money.
 _TILTS = np.array([0, 1 / 8, 1 / 4, 1 / 2])
@@ -53,12 +54,17 @@ def value(
     put = european_put(grid, generator)
     if between:
         no_ledges = jnp.zeros((0, points), bool)
-        premium, held = any_region.solve(grid, put.generator, put.obstacle, jnp.zeros(()), no_ledges, steps)
+        premium, held, _ = any_region.solve(
+            grid, put.generator, put.obstacle, jnp.zeros(()), no_ledges, steps
+        )
     else:
         premium, held = one_boundary.solve(grid, put.generator, put.obstacle, steps)
     # At the strike the payoff takes the slope that `paid` does.
     paid = jnp.where(unit > asset, unit - asset, 0.0)
     gap = read(grid, premium, held, x, lambda x: put.today(x) + jnp.where(x < 0, jnp.expm1(x), 0.0))
+    if between:
+        two = has_two_boundaries(call, market.rate, market.dividend)
+        gap += nan_curvature_where(two & on_grid & (gap > 0), premium.mean())
 
     certain = _best_without_noise(unit, asset, rate, dividend, maturity)
     price = jnp.where(on_grid, paid + unit * gap, certain)

@@ -78,7 +78,7 @@ class MonteCarlo(Method):
         return self
 
     def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
-        return _AIM * gross_payments(price, contract, market)
+        return _AIM * gross_payments(price, model, contract, market)
 
     def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
         def one(contract: Any, market: Any) -> Estimate:

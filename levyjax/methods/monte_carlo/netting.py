@@ -1,5 +1,7 @@
 """How much of a contract's payments cancel. A swap is worth about 0, so its price is no scale for errors."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,29 +13,40 @@ from levyjax.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.book import by_solve
 from levyjax.methods.monte_carlo.payments import grid_of, worth
+from levyjax.numerics.derivatives import held
+from levyjax.paths.choice import log_characteristics
 
-# Only an order of magnitude is wanted, so Brownian paths of these volatilities stand for every model.
-_VOLATILITIES = np.geomspace(0.02, 1.5, 64)
+# Only an order of magnitude is wanted, so Brownian paths stand for every model. Their deviations are these
+# multiples of the model's, so that a swap on variance gains on some and loses on others.
+_SCALES = np.geomspace(2 / 3, 3 / 2, 64)
 _STEPS = 16
+# At so low a frequency u, log |φ(u)| is about −variance·u²/2.
+_FREQUENCY = 0.25
 
 
-def gross_payments(price: ArrayLike, contract: Contract, market: Market | tuple[Market, ...]) -> Array:
+def gross_payments(
+    price: ArrayLike, model: Any, contract: Contract, market: Market | tuple[Market, ...]
+) -> Array:
     """Roughly what each option's holder gains plus what they lose, where `price` is the difference."""
-    return jnp.abs(price) + 2 * _cancelled(contract, market)
+    return jnp.abs(price) + 2 * _cancelled(held(model), contract, market)
 
 
-def _cancelled(contract: Contract, market: Market | tuple[Market, ...]) -> Array:
+def _cancelled(model: Any, contract: Contract, market: Market | tuple[Market, ...]) -> Array:
     """Roughly the lesser of what each option's holder gains and loses. It is 0 if payments have one sign."""
 
     def one(option: Contract, market: Market | tuple[Market, ...]) -> Estimate:
         markets = market if isinstance(market, tuple) else (market,)
         grid, looks = grid_of(option, _STEPS)
         today = jnp.stack([asset.spot for asset in markets])
-        normals = np.random.default_rng(0).normal(size=(len(markets), len(grid.times), len(_VOLATILITIES)))
-        moves = _VOLATILITIES * jnp.sqrt(jnp.maximum(grid.steps, 0))[:, None] * normals
+        normals = np.random.default_rng(0).normal(size=(len(markets), len(grid.times), len(_SCALES)))
+        logs = log_characteristics(model, jnp.array([_FREQUENCY + 0j]), option.maturity).real
+        variances = (
+            -2 * logs / _FREQUENCY**2 * grid.steps / jnp.where(option.maturity > 0, option.maturity, 1)
+        )
+        moves = _SCALES * jnp.sqrt(jnp.maximum(variances, 0))[..., None] * normals
         prices = today[:, None, None] * jnp.exp((moves - moves**2 / 2).cumsum(1))
         paid = jnp.nan_to_num(
-            worth(option, markets[0], today, grid.times[:looks], prices[:, :looks], prices[:, -1]),
+            worth(option, markets[0], today, grid.times[:looks], prices[:, :looks], prices[:, -1], today),
             posinf=0.0,
             neginf=0.0,
         )

@@ -36,16 +36,21 @@ def _dates(contract: Stepped) -> Array | None:
     return None if contract.continuous else contract.times()
 
 
-def worth(contract: Any, market: Market, today: Array, times: Array, spots: Array, final: Array) -> Array:
-    """Each path's value to one option. `spots` are at `times`, and all three prices lead with the asset."""
+def worth(
+    contract: Any, market: Market, start: Array, times: Array, spots: Array, final: Array, today: Array
+) -> Array:
+    """Each path's value to one option. `spots` are at `times`, and all four prices lead with the asset.
+
+    The paths begin at `start`, which for delta and gamma is a little off the price `today`.
+    """
     discount = market.discount(contract.maturity)
     if len(today) == 1:
-        today, spots, final = today[0], spots[0], final[0]
+        start, spots, final, today = start[0], spots[0], final[0], today[0]
     if isinstance(contract, PaysOnPath):
-        paid = jax.vmap(lambda *path: contract.paid_on(Path(today, *path)), in_axes=-1)(spots, final)
+        paid = jax.vmap(lambda *path: contract.paid_near(today, Path(start, *path)), in_axes=-1)(spots, final)
         return discount * paid
     if contract.watched_today:
-        times, spots = jnp.pad(times, (1, 0)), jnp.concatenate([today + 0 * spots[:1], spots])
+        times, spots = jnp.pad(times, (1, 0)), jnp.concatenate([start + 0 * spots[:1], spots])
     return _through_events(contract, market, times, spots, final)
 
 

@@ -76,21 +76,25 @@ def solve(method: Any, model: Any, contract: Any, markets: Sequence[Market]) -> 
     options = {name: value for name, value in contract.entries().items() if name in SHARED}
     views = [slice(looks)] if looks is not None else [slice(every - 1, None, every) for every in STRIDES]
 
-    def payments(today: Array, prices: Array) -> Array:
+    def payments(start: Array, prices: Array) -> Array:
         """An entry for each view, each option and each path."""
 
         def one(fields: dict[str, Array]) -> Array:
             option, final = replaced(contract, **fields), prices[:, -1]
-            paid = [worth(option, markets[0], today, grid.times[at], prices[:, at], final) for at in views]
-            return jnp.stack(paid)
+            return jnp.stack(
+                [
+                    worth(option, markets[0], start, grid.times[at], prices[:, at], final, today)
+                    for at in views
+                ]
+            )
 
         return jax.vmap(one, out_axes=1)(options) if options else one({})[:, None]
 
     def extrapolated(paid: Array) -> Array:
         return (EXTRAPOLATION[..., None, None] * paid).sum(1) if looks is None else paid
 
-    def values(today: Array, prices: Array) -> Array:
-        return extrapolated(payments(today, prices))
+    def values(start: Array, prices: Array) -> Array:
+        return extrapolated(payments(start, prices))
 
     steps = max(len(grid.times), method.steps if paths.order else 1)
     size = piece_size(method.paths // _FEWEST_PIECES, steps)
@@ -120,7 +124,7 @@ def solve(method: Any, model: Any, contract: Any, markets: Sequence[Market]) -> 
             moves=moves_of(today, prices) if looks is None else None,
         )
 
-    shifted_spots = today + spot_shifts.stencil(len(markets)) * spacing
+    shifted_spots = today + spot_shifts.shifts(len(markets)) * spacing
     # A scheme runs as many pieces again at half the substeps, to show its bias.
     both = over_pieces(piece, count * (2 if paths.order else 1), method.devices)
     fine, coarse = (jax.tree.map(lambda leaf, at=at: leaf[at], both) for at in (np.s_[:count], np.s_[count:]))
@@ -139,9 +143,11 @@ def solve(method: Any, model: Any, contract: Any, markets: Sequence[Market]) -> 
     error = jnp.where(certain, _ROUNDINGS * epsilon() * jnp.abs(price), error)
 
     changes = (fine.shifted - fine.value[:, None]).reshape(count, -1)
-    changes = controlled(changes, fine.misses).mean(0).reshape(len(shifted_spots), -1)
+    changes = controlled(changes, fine.misses).reshape(fine.shifted.shape)
     price, changes = differentiable(1, (price, changes), _ORDER)
-    price += spot_shifts.moving_with_spot(changes, (differentiable(2, spots, _ORDER) - today) / spacing)
+    rounding = _ROUNDINGS * epsilon() * (jnp.abs(price) + fine.spread.mean(0))
+    shift = (differentiable(2, spots, _ORDER) - today) / spacing
+    price += spot_shifts.moving_with_spot(changes, rounding, shift)
     sample = jax.ShapeDtypeStruct((len(markets), len(grid.times), 1), today.dtype)
     if may_leap(lambda prices: values(today, prices), sample):
         price = differentiable(0, price, _LEAPS.format(f"this {contract.kind()}"))
