@@ -12,14 +12,18 @@ from levyjax.methods.base import Estimate, Method
 from levyjax.methods.wiener_hopf.bromwich import exact, rounding
 from levyjax.methods.wiener_hopf.clearance import SIDES
 from levyjax.methods.wiener_hopf.passage import Knocked, Levels, knocked
-from levyjax.methods.wiener_hopf.runs import Period, Run, Sizes, in_two_runs
+from levyjax.methods.wiener_hopf.runs import REACH, Period, Run, Sizes, in_two_runs
 from levyjax.models.additive import AdditiveModel
 from levyjax.numerics.derivatives import not_below
 from levyjax.numerics.elementary import exp, reciprocal
+from levyjax.paths.derivatives import nan_curvature_where, nan_slope_where
+from levyjax.precision import epsilon
 
 # A barrier counts as absent this far away in log price, plus twice the variance: no diffusion gets there,
 # and the quadrature's error, which grows like exp(distance/2), would be all that is left.
 _OUT_OF_REACH = 25
+# Gamma is a sum that cancels. Nearer a barrier than `epsilon` to this power, rounding is over 2% of it.
+_GAMMA_REACH = 0.55
 
 
 def beside_european(
@@ -62,7 +66,11 @@ def beside_european(
             return out + contract.rebate * early
         return contract.rebate * (exact(discount) - cash) - out
 
-    return in_two_runs(value, model, market, contract.maturity, logs * SIDES[sides, None], sizes)
+    price, error = in_two_runs(value, model, market, contract.maturity, logs * SIDES[sides, None], sizes)
+    distances = jnp.where(present & (contract.maturity > 0), jnp.abs(logs), jnp.inf)
+    no_delta = 0 * nan_slope_where(distances < epsilon() ** REACH, logs)
+    no_gamma = nan_curvature_where(distances < epsilon() ** _GAMMA_REACH, logs)
+    return Estimate(price + (no_delta + no_gamma).sum(0), error)
 
 
 def with_european(

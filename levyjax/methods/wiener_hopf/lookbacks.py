@@ -17,6 +17,7 @@ from levyjax.models.additive import AdditiveModel
 from levyjax.numerics.derivatives import not_below
 from levyjax.numerics.elementary import exp, reciprocal
 from levyjax.numerics.products import product
+from levyjax.paths.derivatives import nan_curvature_where
 
 
 def lookbacks(model: AdditiveModel, contract: OnExtreme, market: Market, sizes: Sizes) -> Estimate:
@@ -40,6 +41,8 @@ def lookbacks(model: AdditiveModel, contract: OnExtreme, market: Market, sizes: 
 
     gain, error = in_two_runs(passing, model, market, contract.maturity, jnp.abs(logs), sizes)
     price = not_below(discount * contract.paid_at(level, forward) + not_below(gain, 0), 0)
+    # Gamma is a sum that cancels, and this near the level rounding is all that is left of it.
+    price += nan_curvature_where((logs != 0) & (jnp.abs(logs) < rounding()) & (contract.maturity > 0), logs)
     return Estimate(price, error + rounding() * discount * (forward + level))
 
 

@@ -19,6 +19,8 @@ from levyjax.precision import epsilon
 
 # After a first period some paths are very near a barrier, so contours resolve at least this distance.
 _AMONG_SURVIVORS = 1e-3
+# No contour reaches far enough to resolve a distance below `epsilon` to this power, 4e-10 in 64 bits.
+REACH = 0.6
 
 
 class Sizes(NamedTuple):
@@ -85,7 +87,7 @@ def in_two_runs(
         return stored(exponents(s) + periods.growths.reshape((-1,) + (1,) * s.ndim) * s)
 
     clear = clearance(lambda s: lax.stop_gradient(cumulants(s)), domain, limits, several)
-    nearest = jnp.maximum(jnp.where(distances > 0, distances, 1).min(initial=1), epsilon() ** 0.6)
+    nearest = jnp.maximum(jnp.where(distances > 0, distances, 1).min(initial=1), epsilon() ** REACH)
     later = jnp.minimum(nearest, _AMONG_SURVIVORS) if several else nearest
     paths = contours(clear, nearest, later, sizes.nodes, several)
     kappas = cumulants(factors.points(paths.nodes))

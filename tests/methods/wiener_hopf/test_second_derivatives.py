@@ -52,3 +52,20 @@ def test_delta_and_gamma_beside_either_of_two_barriers(sigma, maturity, lower, u
     for found, order, tolerance in ((g.delta, 1, 1e-7), (g.gamma, 2, 2e-3)):
         exact = [derivative((0, order), sigma, spot, 99.7, maturity, lower, upper) for spot in spots]
         np.testing.assert_allclose(found, exact, rtol=tolerance)
+
+
+def test_what_rounding_swamps_is_nan_and_leaves_the_rest_alone():
+    spots = 83 * (1 + np.array([1e-7, 1e-9, 1e-13, 0]))
+    g = lj.greeks(lj.BlackScholes(0.23), lj.Barrier(99.7, 0.4, lower=83), lj.Market(spots, RATE))
+    delta, gamma = (derivative((0, order), 0.23, spots[0], 99.7, 0.4, 83, 1e4) for order in (1, 2))
+    np.testing.assert_allclose(g.delta, [delta, delta, np.nan, 0], rtol=1e-6)
+    np.testing.assert_allclose(g.gamma, [gamma, np.nan, np.nan, 0], rtol=2e-3)
+    assert np.isfinite([g.price, g.theta, g.rho, g.model.sigma]).all()
+
+
+def test_a_lookbacks_gamma_is_nan_an_ulp_from_its_strike():
+    strikes = 100 * (1 + np.array([1e-6, 1e-10, 1e-15]))
+    g = lj.greeks(lj.BlackScholes(0.23), lj.Lookback(strikes, 0.4), lj.Market(100, RATE))
+    np.testing.assert_allclose(g.delta, g.delta[0], rtol=1e-5)
+    np.testing.assert_allclose(g.gamma, [g.gamma[0], g.gamma[0], np.nan], rtol=1e-4)
+    assert g.gamma[0] > 0
