@@ -10,7 +10,6 @@ import numpy as np
 from jax.tree_util import Partial
 
 import levyjax as lj
-from levyjax.methods.monte_carlo.netting import gross_payments
 from tests.sweep import moves, released
 from tests.sweep.accuracy import ACCURACY, REPORTED_ERRORS, USEFUL_ERROR, size_of, tolerance
 from tests.sweep.answers import Answer, able_methods, allowed, called, priced
@@ -101,6 +100,16 @@ def closed_forms(sample):
         yield priced(case), exact
 
 
+def _useful_error(case, price, error):
+    """A share of the price, or if `error` exceeds that, of the payments: a swap at par is worth nothing."""
+    if error > tolerance(USEFUL_ERROR, case, price):
+        # Imported here so that the sweep also runs on 0.2, which lacks it.
+        from levyjax.methods.monte_carlo.netting import gross_payments
+
+        price = float(gross_payments(price, case.model, case.contract, case.market))
+    return tolerance(USEFUL_ERROR, case, price)
+
+
 @check(1, lambda *both: _has_tolerance(*both) and _can_simulate(*both))
 def simulation(sample):
     """Within a few reported errors of the default and of any closed form, and those errors of some use."""
@@ -109,9 +118,7 @@ def simulation(sample):
         yield simulated, default
         error = simulated.tolerance / REPORTED_ERRORS
         expression = simulated.expression.removesuffix("price") + "error"
-        # A swap at par is worth nothing, however large its payments are.
-        payments = float(gross_payments(default.value, case.model, case.contract, case.market))
-        useful = Answer(0.0, tolerance(USEFUL_ERROR, case, payments), "an error that is of use")
+        useful = Answer(0.0, _useful_error(case, default.value, error), "an error that is of use")
         if not simulated.excused:  # A far strike or a near barrier leaves it nothing better than to warn.
             yield Answer(error, 0.0, expression), useful
     for case, exact in _solved(sample.few()):
