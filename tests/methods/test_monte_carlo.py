@@ -60,6 +60,16 @@ def test_a_continuous_barrier_near_the_spot_warns_and_owns_to_its_miss(sigma, ma
         assert price >= 0 and abs(price - down_and_out_call(sigma, maturity, lower, 0.08)) < error
 
 
+@pytest.mark.parametrize("sigma", [0.0011, 0.0024])
+def test_a_lookback_owns_to_the_dip_that_a_strong_drift_hides(sigma):
+    """The drift soon wins for good, so the lowest log price is exponential with mean −σ²/2μ."""
+    rate, maturity = 0.061, 0.75
+    lowest = 100 / (1 + sigma**2 / (2 * rate - sigma**2))
+    problem = lj.BlackScholes(sigma), lj.FloatingLookback(maturity), lj.Market(100, rate)
+    price, error = lj.price_with_error(*problem, lj.MonteCarlo(2**13))
+    assert abs(price - (100 - np.exp(-rate * maturity) * lowest)) < 1.5 * error < 0.01
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("maturity", "lower"), [(1, 101), (0, 80)])
 def test_an_option_that_ends_today_has_no_error(maturity, lower):

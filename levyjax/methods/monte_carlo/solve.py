@@ -10,6 +10,7 @@ from jax import Array
 
 from levyjax.contracts.barrier import Barred
 from levyjax.contracts.base import Contract
+from levyjax.contracts.lookback import OnExtreme
 from levyjax.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.monte_carlo import spot_shifts
@@ -22,6 +23,7 @@ from levyjax.methods.monte_carlo.watching import (
     knocked_at_once,
     moves_of,
     remaining_bias,
+    unseen_extreme,
 )
 from levyjax.numerics.derivatives import within
 from levyjax.paths.choice import paths_of
@@ -169,6 +171,8 @@ def _between_steps(means: _Means, contract: Contract, today: Array) -> Array:
     if isinstance(contract, Barred):
         stake = jnp.maximum(jnp.maximum(means.most, -means.least).max(0), 1.0)
         error += stake * knocked_at_once(contract, today[0], moves)
+    if isinstance(contract, OnExtreme):
+        error += unseen_extreme(moves)
     return error
 
 

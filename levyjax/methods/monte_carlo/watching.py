@@ -19,7 +19,7 @@ EXTRAPOLATION = np.array([[8 / 3, -2, 1 / 3], [2 / 3, -1, 1 / 3], [1, -1, 0]])
 _GROWTHS, _UNEXPLAINED = np.array([2.0, 2.6]), np.array([0.1, 0.7])
 # A normal law's median, and a deviation to each side. Unlike moments, quantiles ignore rare jumps.
 _QUANTILES = np.array([0.16, 0.5, 0.84])
-# Between these ratios of a step's drift to its noise, the steps cease to see a barrier just behind the spot.
+# Between these ratios of a step's drift to its noise, the steps cease to see how far a path goes against it.
 _OUTRUNNING = np.array([0.3, 1.0])
 
 
@@ -55,6 +55,17 @@ def knocked_at_once(contract: Barred, spot: Array, moves: Moves) -> Array:
     below = jnp.inf if contract.lower is None else spot - contract.lower
     above = jnp.inf if contract.upper is None else contract.upper - spot
     behind, speed = jnp.where(moves.drift > 0, below, above), jnp.abs(moves.drift)
-    chance = jnp.interp(speed / moves.noise, _OUTRUNNING, np.array([0.0, 1.0]))
-    chance *= jnp.exp(-2 * speed * behind / moves.noise**2)
+    chance = _unseen_share(moves) * jnp.exp(-2 * speed * behind / moves.noise**2)
     return jnp.where((behind > 0) & (speed > 0) & (moves.noise > 0), chance, 0.0)
+
+
+def unseen_extreme(moves: Moves) -> Array:
+    """How far an extreme lies beyond the first or the last price, unseen: s²/2m, the mean of that law."""
+    speed = jnp.abs(moves.drift)
+    return jnp.where(
+        (speed > 0) & (moves.noise > 0), _unseen_share(moves) * moves.noise**2 / (2 * speed), 0.0
+    )
+
+
+def _unseen_share(moves: Moves) -> Array:
+    return jnp.interp(jnp.abs(moves.drift) / moves.noise, _OUTRUNNING, np.array([0.0, 1.0]))
