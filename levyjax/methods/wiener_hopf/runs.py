@@ -77,16 +77,13 @@ def in_two_runs(
     periods = periods_of(model, market, jnp.where(maturity > 0, maturity, 1.0))
     several = len(periods.lengths) > 1
     tops = bromwich.extent(periods.lengths, periods.rates, periods.growths, sizes.terms)
-    # Paths that were knocked go on through later periods, so their transform may only grow so much in all.
-    whole = bromwich.extent(jnp.where(periods.used, periods.lengths, 0).sum() / 2, 0, 0, sizes.terms)
-    limits = lax.complex(jnp.minimum(tops.real, whole.real), tops.imag) if several else tops
     exponents, domain = continued(periods.exponents, Domain(*model.moment_bounds_at(maturity), model.cone()))
 
     def cumulants(s: Array) -> Array:
         """κ(s) = log E (S_1/S_0)^s at each period's pace."""
         return stored(exponents(s) + periods.growths.reshape((-1,) + (1,) * s.ndim) * s)
 
-    clear = clearance(lambda s: lax.stop_gradient(cumulants(s)), domain, limits, several)
+    clear = clearance(lambda s: lax.stop_gradient(cumulants(s)), domain, tops, several)
     nearest = jnp.maximum(jnp.where(distances > 0, distances, 1).min(initial=1), epsilon() ** REACH)
     later = jnp.minimum(nearest, _AMONG_SURVIVORS) if several else nearest
     paths = contours(clear, nearest, later, sizes.nodes, several)

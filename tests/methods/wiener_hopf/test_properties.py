@@ -94,6 +94,15 @@ def test_pieces_that_only_change_the_pace_change_the_maturity():
     assert (np.abs(price - steady) <= np.minimum(error, 1e-7)).all()
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("option", [lj.Lookback(109, 1.75, extreme=104), lj.Touch(1.31, lower=87, upper=124)])
+def test_a_period_of_a_day_costs_no_accuracy(option):
+    """A drift without a diffusion leaves the contours least room."""
+    model, curve = lj.VarianceGamma(0.25, 0.4, -0.15), lj.Curve([1 / 365, 1.307, 4.5], [0.053] * 3)
+    flat = float(lj.price(model, option, lj.Market(100, 0.053)))
+    assert lj.price(model, option, lj.Market(100, curve)) == pytest.approx(flat, rel=1e-7)
+
+
 def test_dates_tend_to_the_continuous_price():
     # To first order, dates move the barrier out by 0.5826 deviations of a step.
     dated = lj.price(lj.BlackScholes(0.2), lj.Barrier(100, 1, lower=90, dates=512), MARKET)
