@@ -66,7 +66,8 @@ def beside_european(
             return out + contract.rebate * early
         return contract.rebate * (exact(discount) - cash) - out
 
-    price, error = in_two_runs(value, model, market, contract.maturity, logs * SIDES[sides, None], sizes)
+    away, compounds = logs * SIDES[sides, None], isinstance(contract, Barrier)
+    price, error = in_two_runs(value, model, market, contract.maturity, away, sizes, compounds)
     distances = jnp.where(present & (contract.maturity > 0), jnp.abs(logs), jnp.inf)
     no_delta = 0 * nan_slope_where(distances < epsilon() ** REACH, logs)
     no_gamma = nan_curvature_where(distances < epsilon() ** _GAMMA_REACH, logs)

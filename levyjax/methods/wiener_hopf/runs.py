@@ -19,6 +19,8 @@ from levyjax.precision import epsilon
 
 # After a first period some paths are very near a barrier, so contours resolve at least this distance.
 _AMONG_SURVIVORS = 1e-3
+# Growth magnifies errors. Over all periods it may be this many times what one period's line in time allows.
+_MOST_GROWTH = 2
 # No contour reaches far enough to resolve a distance below `epsilon` to this power, 4e-10 in 64 bits.
 REACH = 0.6
 
@@ -69,21 +71,26 @@ def in_two_runs(
     maturity: Array,
     distances: Array,
     sizes: Sizes,
+    compounds: bool = False,
 ) -> Estimate:
     """Combine `value`, which has a row for each row of `Line.weights`, over both runs.
 
     `distances` are those in log price from the spot to the levels watched. Only positive ones count.
+    `compounds` says that `value` needs the law of knocked paths, whose transform grows in each later period.
     """
     periods = periods_of(model, market, jnp.where(maturity > 0, maturity, 1.0))
     several = len(periods.lengths) > 1
     tops = bromwich.extent(periods.lengths, periods.rates, periods.growths, sizes.terms)
+    # The period that may grow least sets the narrowest angle, so all get the same share, however short.
+    share = jnp.minimum(_MOST_GROWTH / periods.used.sum(), 1) if compounds else 1
+    limits = lax.complex(share * tops.real, tops.imag)
     exponents, domain = continued(periods.exponents, Domain(*model.moment_bounds_at(maturity), model.cone()))
 
     def cumulants(s: Array) -> Array:
         """κ(s) = log E (S_1/S_0)^s at each period's pace."""
         return stored(exponents(s) + periods.growths.reshape((-1,) + (1,) * s.ndim) * s)
 
-    clear = clearance(lambda s: lax.stop_gradient(cumulants(s)), domain, tops, several)
+    clear = clearance(lambda s: lax.stop_gradient(cumulants(s)), domain, limits, several)
     nearest = jnp.maximum(jnp.where(distances > 0, distances, 1).min(initial=1), epsilon() ** REACH)
     later = jnp.minimum(nearest, _AMONG_SURVIVORS) if several else nearest
     paths = contours(clear, nearest, later, sizes.nodes, several)

@@ -103,6 +103,17 @@ def test_a_period_of_a_day_costs_no_accuracy(option):
     assert lj.price(model, option, lj.Market(100, curve)) == pytest.approx(flat, rel=1e-7)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "knots", [np.arange(1, 25) / 12, np.r_[1 / 365, 1.307, 3:25]], ids=["months", "a day"]
+)
+def test_knocked_paths_keep_their_accuracy_through_later_periods(knots):
+    """Their transform grows fastest where the drift leads away from a barrier that is near the strike."""
+    problem = lj.VarianceGamma(0.25, 0.4, -0.15), lj.Barrier([91, 100], 2, lower=90)
+    on_curve = lj.price(*problem, lj.Market(100, lj.Curve(knots, np.full(24, 0.05))))
+    np.testing.assert_allclose(on_curve, lj.price(*problem, lj.Market(100, 0.05)), rtol=1e-7)
+
+
 def test_dates_tend_to_the_continuous_price():
     # To first order, dates move the barrier out by 0.5826 deviations of a step.
     dated = lj.price(lj.BlackScholes(0.2), lj.Barrier(100, 1, lower=90, dates=512), MARKET)
