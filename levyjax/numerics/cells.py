@@ -47,10 +47,16 @@ class Grid(NamedTuple):
         ends = (whole if end is None else self.coordinates(end) for end, whole in ((low, -1.0), (high, 1.0)))
         return project(self._tilted(function), *ends)
 
-    def hold_in_two(self, function: Function) -> tuple[Array, Array]:
-        """For a function of x with at most one kink or jump in a cell: where that is, and its `pieces`."""
+    def hold_in_two(self, function: Function, slide: Function) -> tuple[Array, Array]:
+        """For a function of x with at most one kink or jump in a cell: where that is, and its `pieces`.
+
+        The search has no derivative, so `slide(x)`, which is zero, brings that of a jump found at x.
+        """
         tilted = self._tilted(function)
-        split = jax.lax.stop_gradient(_roughest_point(tilted, self.cells))
+        split = jax.lax.stop_gradient(roughest_point(tilted, self.cells))
+        x = self.points(split)
+        # The grid may have derivatives of its own, which the jump does not share.
+        split += 2 * (slide(x) + (jax.lax.stop_gradient(x) - x)) / self.width
         return split, _in_two(tilted, split)
 
     def compose(self, values: Array, displacement: Function) -> Array:
@@ -139,7 +145,7 @@ def _in_two(function: Function, split: Array) -> Array:
     return jnp.stack([stretched(-1.0, split), stretched(split, 1.0)])
 
 
-def _roughest_point(function: Function, cells: int) -> Array:
+def roughest_point(function: Function, cells: int) -> Array:
     """Close in on the largest fourth difference, by the roughest of three overlapping halves."""
 
     def halve(low: Array, span: Array) -> tuple[Array, None]:

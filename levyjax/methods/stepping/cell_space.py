@@ -1,5 +1,6 @@
 """Payoffs and events on the cells of a grid of log prices."""
 
+import functools
 from typing import final
 
 import jax.numpy as jnp
@@ -7,6 +8,7 @@ from jax import Array
 
 from levyjax.contracts.events import Change, Space
 from levyjax.contracts.payoffs import Payoff
+from levyjax.methods.stepping.jumps import slide_of_jumps
 from levyjax.numerics.cells import Grid, joined, pieces
 from levyjax.numerics.positive_part import part_between, positive_part
 from levyjax.pytrees import Real
@@ -41,7 +43,7 @@ class Cells(Space):
         """The payoff's formula, which for a call or a put runs smoothly on below zero."""
         if payoff.smooth:
             return self.grid.hold(lambda x: payoff.gain(self._price(x)))
-        split, parts = self.grid.hold_in_two(lambda x: payoff.gain(self._price(x)))
+        split, parts = self._in_two(payoff)
         return joined(parts, split)
 
     def raised_to(self, payoff: Payoff) -> Change:
@@ -49,12 +51,16 @@ class Cells(Space):
             gain = self.gain(payoff)
             return lambda values: values + positive_part(gain - values)
         # One cubic across a jump in the payoff would overshoot, and the holder would collect that.
-        split, parts = self.grid.hold_in_two(lambda x: payoff.gain(self._price(x)))
+        split, parts = self._in_two(payoff)
         return lambda values: values + joined(positive_part(parts[:, None] - pieces(values, split)), split)
 
     def kept_between(self, lower: Real | None, upper: Real | None) -> Change:
         low, high = log_level(lower, -FAR, self.escrow), log_level(upper, FAR, self.escrow)
         return part_between(self.grid.coordinates(low), self.grid.coordinates(high))
+
+    def _in_two(self, payoff: Payoff) -> tuple[Array, Array]:
+        slide = functools.partial(slide_of_jumps, payoff, self.escrow)
+        return self.grid.hold_in_two(lambda x: payoff.gain(self._price(x)), slide)
 
     def _price(self, x: Array) -> Array:
         return jnp.exp(x) + self.escrow
