@@ -17,6 +17,7 @@ from levyjax.dividends import Dividends, is_due
 from levyjax.market import Feature
 from levyjax.methods.stepping.cell_space import FAR
 from levyjax.methods.stepping.claims import Claim
+from levyjax.methods.stepping.crowding import least_gap
 from levyjax.methods.stepping.layout import Layout, LineLaw, barriers, gaps, life
 from levyjax.methods.stepping.timeline import Grading
 from levyjax.numerics.fusion import stored
@@ -62,6 +63,8 @@ _TIGHTER = 1e-5
 _PLAIN_DIVIDEND = 0.1
 # The fewest cells between two barriers, from the spot to a continuous one, and for a payoff of any shape.
 _CELLS_IN_CORRIDOR, _CELLS_TO_BARRIER, _CELLS_FOR_ANY_PAYOFF = 8, 4, 512
+# Between two kinks or jumps of a payoff: one cell, which the layout may round up.
+_CELLS_BETWEEN_KINKS = 1.1
 _LEAST_DEVIATION = 1e-6
 _FREQUENCIES = np.geomspace(0.1, 1e7, 97)
 
@@ -151,7 +154,8 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
         doubtful |= distance < width[-1]
         orders = _barrier_orders(_decay(law.fine_exponents(u, maturity)), maturity / steps)
     enough &= law.is_easy(claim) | (cells > cells[0])
-    return Survey(enough, doubtful, steps, orders)
+    apart = least_gap(claim, layout) > _CELLS_BETWEEN_KINKS * width
+    return Survey(enough & apart, doubtful | ~apart[-1], steps, orders)
 
 
 def _first_ex_date(cash: Dividends, maturity: Array) -> Array:

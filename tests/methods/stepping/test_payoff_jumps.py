@@ -1,0 +1,77 @@
+"""Jumps in a user's payoff: close together, and as its terms or an escrow move them."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import levyjax as lj
+
+MODEL, CASH = lj.BlackScholes(0.25), lj.Dividends([0.11, 0.63], [2.0, 3.2], escrowed=True)
+
+
+def digital(spot, strike):
+    return jnp.where(spot >= 1.03 * strike, strike, 0.0)
+
+
+@pytest.mark.parametrize("cash", [None, CASH], ids=["plain", "escrowed"])
+def test_a_bermudan_digital_has_the_slopes_of_its_price(cash):
+    def price(terms):
+        strike, rate = terms
+        return lj.price(
+            MODEL, lj.Bermudan(strike, 0.9, payoff=digital, dates=10), lj.Market(99, rate, cash=cash)
+        )
+
+    terms, steps = np.array([104.3, 0.041]), np.diag([1e-2, 1e-3])
+    differences = [(price(terms + step) - price(terms - step)) / (2 * step.sum()) for step in steps]
+    np.testing.assert_allclose(jax.grad(price)(terms), differences, rtol=1e-4)
+
+
+class Ladder(lj.Stepped):
+    """Pays 1 on each date for each level that the price is above, and after half a year for `extra` too."""
+
+    maturity: float = lj.real()
+    extra: float = lj.real()
+    levels: jax.tree_util.Partial
+    dates: int = lj.schedule()
+
+    def events(self, time):
+        return [lj.Coupon(lambda spot: self.levels(spot) + (time > 0.5) * (spot > self.extra))]
+
+    def payout(self):
+        return 0.0
+
+
+def count_below(levels, spot):
+    return (spot > levels).sum()
+
+
+@pytest.mark.parametrize("count", [2, 20])
+def test_levels_that_a_function_holds_or_closes_over(count):
+    market, dates = lj.Market(99, 0.041), np.array([0.25, 0.5, 0.75, 1])
+
+    def stepped(levels, extra, maturity):
+        ladder = Ladder(maturity, extra, jax.tree_util.Partial(count_below, levels), 4)
+        return lj.price(MODEL, ladder, market)
+
+    def digitals(levels, extra, maturity):
+        each = lj.price(MODEL, lj.Digital(jnp.append(levels, extra)[:, None], maturity * dates), market)
+        return each[:-1].sum() + each[-1, 2:].sum()
+
+    terms = np.linspace(81.3, 127.9, count), 104.7, 1.0
+    found, expected = (jax.grad(price, (0, 1, 2))(*terms) for price in (stepped, digitals))
+    np.testing.assert_allclose(np.hstack(found), np.hstack(expected), rtol=1e-4)
+
+
+def band(width, spot, strike):
+    return jnp.where((spot > strike) & (spot < strike + width), 1.0, 0.0)
+
+
+@pytest.mark.parametrize("width", [0.5, 0.1, 0.01])
+def test_a_narrow_band_is_the_difference_of_two_digitals(width):
+    strikes, market = np.array([96.33, 101.2, 104.7]), lj.Market(99, 0.041)
+    found = lj.price(
+        MODEL, lj.Bermudan(strikes, 1, payoff=jax.tree_util.Partial(band, width), dates=1), market
+    )
+    wide, narrow = lj.price(MODEL, lj.Digital([strikes, strikes + width], 1), market)
+    np.testing.assert_allclose(found, wide - narrow, rtol=1e-6)
