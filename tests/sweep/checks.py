@@ -317,7 +317,8 @@ def _greek_against_differences(case, result, warned, name):
     move, steps, order, sign = {
         "delta": (moves.with_spot_moved, spot * _STEPS, 1, 1),
         "gamma": (moves.with_spot_moved, spot * _STEPS, 2, 1),
-        "theta": (moves.later, span * _STEPS[:3], 1, -1),
+        # A difference goes two steps to each side.
+        "theta": (moves.later, np.minimum(span * _STEPS[:3], moves.time_to_overtake(case) / 2.1), 1, -1),
         "rho": (moves.with_rate_moved, _STEPS[[0, 2]], 1, 1),
         "model": (moves.with_model_moved, _STEPS[:2], 1, 1),
     }[name]

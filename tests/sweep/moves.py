@@ -28,6 +28,16 @@ def later(case, time):
     return moved.with_terms(maturity=case.contract.maturity + time)
 
 
+def time_to_overtake(case):
+    """The least move by `later` that takes an ex-date past a counted date, where the price may jump."""
+    count, cash = getattr(case.contract, "dates", None), case.markets[0].cash
+    if cash is None or not isinstance(count, int):
+        return np.inf
+    shares = np.arange(1, count)[:, None] / count
+    moves = np.abs(shares * case.contract.maturity - cash.times) / (1 - shares)
+    return moves.min(where=moves > 1e-9, initial=np.inf)  # A tie has a slope on each side.
+
+
 def with_spot_moved(case, change):
     """Of two assets, the first."""
     return case.with_markets(lambda market: {"spot": market.spot + change * (market is case.markets[0])})

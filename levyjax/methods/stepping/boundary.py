@@ -97,7 +97,7 @@ def _at_times(timeline: Timeline, notes: Array, level: int, times: Array) -> Arr
         np.arange(timeline.longest + 1),
     )
     noted = (runs.level == level) & jnp.where(places == 0, runs.opens, places <= runs.steps)
-    dates = timeline.time(runs, places).ravel()
+    dates = timeline.contract_time(runs, places).ravel()
     notes, slack = notes.reshape(-1, *notes.shape[2:]), 100 * epsilon() * dates.max()
 
     def at(time: Array) -> Array:

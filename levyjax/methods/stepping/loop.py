@@ -100,12 +100,12 @@ def _sweep(
     """Take each level through its runs."""
     market, runs = dynamics.discounting, varying_as(timeline.runs, dynamics, contract, levels)
 
-    def events(time: Array, escrow: Array) -> Change:
-        return contract.on_date(stepper.space(time, escrow), time)
+    def events(time: Array, date: Array, escrow: Array) -> Change:
+        return contract.on_date(stepper.space(time, escrow), date)
 
     escrowed = Feature.ESCROW in market.features
     steady = contract.steady and stepper.still and not escrowed
-    same_events = events(contract.maturity, jnp.zeros(())) if steady else None
+    same_events = events(contract.maturity, contract.maturity, jnp.zeros(())) if steady else None
 
     def one_run(state: State, run: Runs) -> tuple[State, Any]:
         # A first step that starts on a break has a derivative in it which the others must not share.
@@ -120,7 +120,7 @@ def _sweep(
             )
 
         def one_place(state: State, place: Array) -> tuple[State, Any]:
-            time = timeline.time(run, place)
+            time, date = timeline.time(run, place), timeline.contract_time(run, place)
             escrow = run.cash_left * market.growth(time) if escrowed else jnp.zeros(())
             eventful = jnp.where(place == 0, run.opens, (place < run.steps) | run.closes)
 
@@ -130,7 +130,7 @@ def _sweep(
                 )
 
             def on_date(values: Array) -> Array:
-                return jnp.where(eventful, (same_events or events(time, escrow))(values), values)
+                return jnp.where(eventful, (same_events or events(time, date, escrow))(values), values)
 
             if way.forwards:
                 return stepped(way.apply(state, on_date)), None

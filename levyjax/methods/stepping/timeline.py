@@ -71,11 +71,15 @@ class Timeline(NamedTuple):
 
     def time(self, run: Runs, place: Real) -> Array:
         """The time that is `place` steps before the run's end."""
-        taken = run.steps - place
-        time = run.start + taken * run.length
-        if self.date is not None:
-            time = jnp.where(run.number == _UNDATED, time, self.date(run.number + taken))
-        return jnp.where(place == 0, run.end, time)
+        return jnp.where(place == 0, run.end, run.start + (run.steps - place) * run.length)
+
+    def contract_time(self, run: Runs, place: Real) -> Array:
+        """The same as the contract knows it: exactly its date, with no rounding and no lag."""
+        time = self.time(run, place)
+        if self.date is None:
+            return time
+        counted = (run.number != _UNDATED) & (place > 0)
+        return jnp.where(counted, self.date(run.number + run.steps - place), time)
 
 
 class Grading(NamedTuple):

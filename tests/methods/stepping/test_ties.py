@@ -58,3 +58,9 @@ def test_two_barriers_that_are_watched_on_one_early_date(seed):
     put = lj.Barrier(strike, maturity, False, dates=[date], lower=lower, upper=upper)
     expected = integrate.quad(alive, np.log(lower / 100), np.log(upper / 100))[0]
     assert lj.price(lj.BlackScholes(sigma), put, lj.Market(100)) == pytest.approx(expected, rel=1e-6)
+
+
+def test_an_escrow_grows_at_the_later_rate_where_a_knot_overtakes_a_counted_date():
+    market = lj.Market(88, lj.Curve([0.25, 2], [0.01, 0.07]), cash=lj.Dividends([0.93], [9], escrowed=True))
+    tied = lj.BlackScholes(0.2), lj.Bermudan(103, 1, False, dates=4, payoff=lambda s, k: k - s), market
+    assert lj.greeks(*tied).theta == pytest.approx(theta_by_differences(tied), rel=1e-4)
