@@ -76,10 +76,12 @@ def _settled_under_grad(model: Model, contract: Contract, market: Markets, metho
     known = [leaf.to_concrete_value() if isinstance(leaf, jax.core.Tracer) else leaf for leaf in leaves]
     if not all(value is not None and is_concrete(value) for value in known):
         return method
-    with jax.core.eval_context(), standard_promotion():
+    # A function of the user's may close over a tracer, which is not among the leaves.
+    with jax.core.eval_context(), standard_promotion(), contextlib.suppress(jax.errors.JAXTypeError):
         problem = jax.device_get(jax.tree.unflatten(structure, known))
         costly = 0 not in rules.shape_of(*problem) and method.shared(*problem) is not None
-        return method.settled(*problem) if costly else method
+        method = method.settled(*problem) if costly else method
+    return method
 
 
 def _run_traced(program: Program, model: Model, contract: Contract, market: Markets, method: Method) -> Any:

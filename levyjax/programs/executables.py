@@ -71,7 +71,10 @@ def _lower(function: Callable[..., Any], inputs: Sequence[Any]) -> tuple[Any, An
         return leaves
 
     flat.__name__ = function.__name__
-    return jax.jit(flat).lower(*inputs), structures[0]
+    traced = jax.jit(flat).trace(*inputs)
+    if len(traced.jaxpr.in_avals) > len(inputs):  # JAX has made each such number a further input.
+        raise jax.errors.UnexpectedTracerError("A function in this call closes over a traced number.")
+    return traced.lower(), structures[0]
 
 
 def _compile(lowered: Any, options: dict[str, Any]) -> tuple[Any, bool]:
