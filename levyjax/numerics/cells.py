@@ -145,7 +145,7 @@ def _in_two(function: Function, split: Array) -> Array:
     return jnp.stack([stretched(-1.0, split), stretched(split, 1.0)])
 
 
-def roughest_point(function: Function, cells: int) -> Array:
+def roughest_point(function: Function, cells: int, halvings: int = 32) -> Array:
     """Close in on the largest fourth difference, by the roughest of three overlapping halves."""
 
     def halve(low: Array, span: Array) -> tuple[Array, None]:
@@ -153,4 +153,4 @@ def roughest_point(function: Function, cells: int) -> Array:
         return low + span / 4 * jnp.argmax(jnp.abs(jnp.diff(samples, 4, axis=0))[::2], axis=0), None
 
     start = varying_as(-jnp.ones(cells), function(jnp.zeros((1, cells))))
-    return jax.lax.scan(halve, start, 2 * 0.5 ** jnp.arange(32))[0]
+    return jax.lax.scan(halve, start, 2 * 0.5 ** jnp.arange(halvings))[0]

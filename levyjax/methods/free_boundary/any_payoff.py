@@ -9,17 +9,17 @@ from levyjax.contracts.early_exercise import American
 from levyjax.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.free_boundary import any_region
-from levyjax.methods.free_boundary.corners import Corners, Payoff, find_corners
+from levyjax.methods.free_boundary.corners import Corners, find_corners
 from levyjax.methods.free_boundary.grid import Generator, Grid, with_local_diffusion
 from levyjax.methods.free_boundary.reading import read
 from levyjax.methods.free_boundary.spectra import transform
 from levyjax.methods.free_boundary.steps import Steps
 from levyjax.methods.free_boundary.window import DOWN, RARITY, UP, least_error, tails_of
 from levyjax.models.levy import LevyModel
+from levyjax.numerics.cells import Function
 from levyjax.numerics.extents import rounded_width
 from levyjax.paths.derivatives import nan_curvature_where
 from levyjax.pytrees import Real
-from levyjax.schedules import replaced
 
 # The payoff at maturity is averaged over each cell, as a kink may fall anywhere in it.
 _WITHIN_CELL = (np.arange(8) - 3.5) / 8
@@ -38,8 +38,8 @@ _RARITY_AT_A_JUMP = 13.0
 def value(model: LevyModel, contract: American, market: Market, points: int, steps: Steps) -> Estimate:
     """The prices, and the least error to own to."""
 
-    def payoff(x: Array, factor: Array | float = 1.0) -> Array:
-        return replaced(contract, strike=contract.strike * factor).paid(jnp.exp(x))
+    def payoff(x: Array) -> Array:
+        return contract.paid(jnp.exp(x))
 
     generator = Generator(model, contract.maturity, market.rate, market.dividend)
     tails, x = tails_of(generator), jnp.log(market.spot)
@@ -56,7 +56,7 @@ def value(model: LevyModel, contract: American, market: Market, points: int, ste
         beyond = jnp.maximum(jnp.maximum((lowest - x) / down, (x - highest) / up), 0.0)
         return jnp.exp(-RARITY * beyond - rising * (x - highest))
 
-    corners = find_corners(payoff, contract.strike, lowest - down, highest + up, weight)
+    corners = find_corners(contract.paid, lowest - down, highest + up, weight)
     rarity = jnp.where(corners.tops.any(), _RARITY_AT_A_JUMP, RARITY)
     below, above = reaches(rarity)
     low, high = lowest - below, highest + above
@@ -111,11 +111,11 @@ def _within_stretch(marked: Array, held: Array) -> Array:
     return held & jnp.zeros_like(held, shape=len(held) + 1).at[stretch].max(marked & held)[stretch]
 
 
-def _growth(payoff: Payoff, lowest: Array, highest: Array, strike: Array) -> Array:
+def _growth(payoff: Function, lowest: Array, highest: Array, strike: Array) -> Array:
     """The powers of the price as which the payoff grows: as it falls, and as it rises."""
     level = jnp.where(strike > 0, jnp.log(strike), highest)
     far = jnp.stack([jnp.minimum(lowest, level) - _FAR, jnp.maximum(highest, level) + _FAR])
-    sizes = jnp.log(jnp.abs(payoff(far, jnp.ones(()))) + 1e-30)
+    sizes = jnp.log(jnp.abs(payoff(far)) + 1e-30)
     powers = (sizes[:, 1] - sizes[:, 0]) / (_FAR[1] - _FAR[0])
     return lax.stop_gradient(jnp.maximum(jnp.round(powers, 1), 0.0))
 
@@ -130,12 +130,12 @@ def _aligned(corners: Corners, least_width: Array) -> tuple[Array, Array]:
 
 
 def _solve(
-    grid: Grid, generator: Generator, payoff: Payoff, corners: Corners, steps: Steps
+    grid: Grid, generator: Generator, payoff: Function, corners: Corners, steps: Steps
 ) -> tuple[Array, Array, Array]:
     """Today's tilted value at the nodes, whether the option is held there, and whether a boundary passes."""
     nodes = grid.nodes()
     offsets = jnp.append(2 * corners.doubt * np.array([-1, 1]), grid.width * _WITHIN_CELL)
-    samples = payoff(nodes + offsets[:, None], jnp.ones(())) * grid.weight(nodes)
+    samples = payoff(nodes + offsets[:, None]) * grid.weight(nodes)
     sides, within = samples[:2], samples[2:]
     # At a jump the holder can wait an instant for the higher side.
     on_corner = (jnp.abs(nodes - corners.places[:, None]) < corners.doubt).any(0)

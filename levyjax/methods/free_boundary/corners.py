@@ -1,12 +1,14 @@
 """Finds the jumps and the caps of a payoff. The exercise region ends right at one, so it needs a node."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+
+from levyjax.numerics.cells import Function
+from levyjax.numerics.jumps import slide_of_jumps
 
 # A uniform grid can put nodes on two corners. A third is sought only to warn of it.
 _SOUGHT = 3
@@ -16,9 +18,6 @@ _ZOOM = 8
 _ROUND = np.arange(-2 * _ZOOM, 2 * _ZOOM + 1)
 # Over 16 times the spacing a kink's second difference grows 16-fold, and a smooth bend's 256-fold.
 _WIDER, _SMOOTH_GROWTH = 16, 64
-
-# The payoff at log prices, with the strike multiplied by a factor.
-Payoff = Callable[[Array, Array], Array]
 
 
 class Corners(NamedTuple):
@@ -31,14 +30,12 @@ class Corners(NamedTuple):
     doubt: Array  # How far off a place may be.
 
 
-def find_corners(
-    payoff: Payoff, strike: Array, low: Array, high: Array, weight: Callable[[Array], Array]
-) -> Corners:
-    """The jumps and concave kinks between two log prices. `weight` says how much each place matters."""
-    spacing, one = (high - low) / _SAMPLES, jnp.ones(())
+def find_corners(paid: Function, low: Array, high: Array, weight: Function) -> Corners:
+    """A payoff's jumps and concave kinks between two log prices. `weight` says how much a place matters."""
+    spacing = (high - low) / _SAMPLES
 
-    def fixed(x: Array, factor: Array = one) -> Array:
-        return lax.stop_gradient(payoff(x, factor))
+    def fixed(x: Array) -> Array:
+        return lax.stop_gradient(paid(jnp.exp(x)))
 
     x = low + spacing * jnp.arange(_SAMPLES)
     scores, places = -jnp.diff(fixed(x), 2) * weight(x[1:-1]), []
@@ -46,35 +43,24 @@ def find_corners(
         places.append(x[1:-1][scores.argmax()])
         scores = jnp.where(jnp.abs(x[1:-1] - places[-1]) < 4 * spacing, -jnp.inf, scores)
 
-    # A jump has no derivative to tell how it moves with the strike, so it is sought at two strikes.
-    bump, eps = spacing / 4, float(jnp.finfo(x.dtype).eps)
-    factors = jnp.exp(bump * np.arange(2))[:, None, None]
+    eps = float(jnp.finfo(x.dtype).eps)
     rounds = math.floor(math.log(eps**-0.8 / _SAMPLES, _ZOOM))
 
     def closer(centres: Array, step: Array) -> tuple[Array, None]:
-        bends = jnp.diff(fixed(centres[..., None] + step * _ROUND, factors), 2)
+        bends = jnp.diff(fixed(centres[..., None] + step * _ROUND), 2)
         return centres + step * (bends.argmin(-1) + _ROUND[1]), None
 
     steps = spacing * _ZOOM ** -np.arange(1.0, rounds + 1)
-    (place, bumped), _ = lax.scan(closer, jnp.stack([jnp.stack(places)] * 2), steps)
+    place = lax.stop_gradient(lax.scan(closer, jnp.stack(places), steps)[0])
     doubt = 2 * steps[-1]
 
     offsets = jnp.stack([0 * doubt, doubt, spacing, _WIDER * spacing])[:, None]
-    above, below = payoff(place + np.array([1, -1])[:, None, None] * offsets, one)
-    _, _, bend, wide_bend = lax.stop_gradient(above + below - 2 * above[0])
+    above, below = fixed(place + np.array([1, -1])[:, None, None] * offsets)
+    _, _, bend, wide_bend = above + below - 2 * above[0]
     found = (-bend > 32 * eps * jnp.abs(above[0])) & (_SMOOTH_GROWTH * jnp.abs(bend) > jnp.abs(wide_bend))
 
-    # At a kink the two sides stay equal, which tells how it moves with every parameter.
-    rise = above[1] - below[1]
-    with_terms = -_change(rise) * spacing / jnp.where(found, bend, 1.0)
-    ratio = (bumped - place) / bump
-    ratio = jnp.where(jnp.abs(ratio - jnp.round(ratio)) < doubt / bump, jnp.round(ratio), ratio)
-    with_strike = ratio * _change(strike) / lax.stop_gradient(jnp.where(strike > 0, strike, 1.0))
+    rise, prices = above[1] - below[1], jnp.exp(place)
     tops = jnp.where(found & (2 * jnp.abs(rise) > -bend), jnp.sign(rise), 0.0)
-    moved = jnp.where(found, jnp.where(tops != 0, with_strike, with_terms), 0.0)
+    slides = slide_of_jumps(paid, prices, 4 * spacing * prices, every_kink=True)
+    moved = jnp.log1p(jnp.where(found, slides / prices, 0.0))
     return Corners(place + moved, found, tops, (above[1] + below[1]) / 2, doubt)
-
-
-def _change(value: Array) -> Array:
-    """Zero, with the derivative of the value."""
-    return value - lax.stop_gradient(value)

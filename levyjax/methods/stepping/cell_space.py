@@ -1,20 +1,22 @@
 """Payoffs and events on the cells of a grid of log prices."""
 
-import functools
 from typing import final
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from levyjax.contracts.events import Change, Space
 from levyjax.contracts.payoffs import Payoff
-from levyjax.methods.stepping.jumps import slide_of_jumps
 from levyjax.numerics.cells import Grid, joined, pieces
+from levyjax.numerics.jumps import slide_of_jumps
 from levyjax.numerics.positive_part import part_between, positive_part
+from levyjax.precision import epsilon
 from levyjax.pytrees import Real
 
 # Stands for the logarithm of zero or of infinity, whose derivatives would be NaN.
 FAR = 1e4
+# Where exp(x) is below this share of the escrow, x would slide so fast that it only magnified rounding.
+_LEAST_SHARE = 1e-2
 
 
 def log_level(level: Real | None, absent: float = -FAR, escrow: Real = 0.0) -> Array:
@@ -59,7 +61,15 @@ class Cells(Space):
         return part_between(self.grid.coordinates(low), self.grid.coordinates(high))
 
     def _in_two(self, payoff: Payoff) -> tuple[Array, Array]:
-        slide = functools.partial(slide_of_jumps, payoff, self.escrow)
+        def slide(x: Array) -> Array:
+            """Zero, with the derivatives of the x of a jump, which the escrow moves too."""
+            driven, escrow = lax.stop_gradient((jnp.exp(x), self.escrow))
+            rise = (
+                escrow - self.escrow + slide_of_jumps(payoff.gain, driven + escrow, driven * self.grid.width)
+            )
+            usable = driven > jnp.maximum(_LEAST_SHARE * jnp.abs(escrow), epsilon() ** 0.5)
+            return jnp.log1p(jnp.where(usable, rise, 0) / jnp.where(usable, driven, 1))
+
         return self.grid.hold_in_two(lambda x: payoff.gain(self._price(x)), slide)
 
     def _price(self, x: Array) -> Array:

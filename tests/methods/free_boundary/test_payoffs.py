@@ -107,3 +107,14 @@ def test_derivatives_follow_a_jump_and_a_cap():
     point = np.array([100.0, 0.2, 20.0])
     differences = slopes(lambda p: both(p, -np.inf)[0], point)
     np.testing.assert_allclose(both(point, -np.inf)[1] * point, differences, rtol=2e-3)
+
+
+def test_derivatives_follow_a_level_that_the_function_holds():
+    def price(step):
+        contract = lj.American(100, 1, payoff=Partial(family, 1.0, 0.0, 0.0, 0.0, step))
+        return lj.price(lj.BlackScholes(0.25), contract, lj.Market(99, 0.04))
+
+    below, at, above = (one_touch(99, 110.3 + bump, 1, 0.04, 0, 0.25) for bump in (-0.01, 0, 0.01))
+    slope, curvature = jax.jvp(jax.grad(price), (10.3,), (1.0,))
+    np.testing.assert_allclose(slope, (above - below) / 0.02, rtol=1e-4)
+    np.testing.assert_allclose(curvature, (above + below - 2 * at) / 0.01**2, rtol=2e-3)

@@ -75,3 +75,52 @@ def test_a_narrow_band_is_the_difference_of_two_digitals(width):
     )
     wide, narrow = lj.price(MODEL, lj.Digital([strikes, strikes + width], 1), market)
     np.testing.assert_allclose(found, wide - narrow, rtol=1e-6)
+
+
+def on_level(terms, spot, strike):
+    shift, share, gearing, index = terms
+    return spot > share * strike + shift + gearing * (index - 100)
+
+
+def stepped_digital(terms):
+    option = lj.Bermudan(100, 1, payoff=jax.tree_util.Partial(on_level, terms), dates=1)
+    return lj.price(MODEL, option, lj.Market(99, 0.041))
+
+
+def plain_digital(terms):
+    shift, share, gearing, index = terms
+    return lj.price(MODEL, lj.Digital(share * 100 + shift + gearing * (index - 100), 1), lj.Market(99, 0.041))
+
+
+@pytest.mark.parametrize("shift", [0, 0.1 + 0.2 - 0.3, 1e-7, -3.7])
+@pytest.mark.parametrize("gearing", [0.01, 35, 5000])
+def test_a_term_of_any_size_moves_a_jump_at_any_rate(shift, gearing):
+    terms = np.array([shift, 1.03, gearing, 100])
+    found, expected = (jax.grad(price)(terms) for price in (stepped_digital, plain_digital))
+    np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-12)
+
+
+def test_second_derivatives_of_a_level_that_is_a_product():
+    terms = np.array([0.4, 1.03, 1.7, 102.1])
+    found, expected = (jax.hessian(price)(terms) for price in (stepped_digital, plain_digital))
+    np.testing.assert_allclose(found, expected, rtol=1e-3)
+
+
+def test_the_two_ends_of_a_band_move_apart_in_32_bits():
+    def price(width):
+        option = lj.Bermudan(101.2, 1, payoff=jax.tree_util.Partial(band, width), dates=1)
+        return lj.price(MODEL, option, lj.Market(99, 0.041))
+
+    with jax.enable_x64(False):
+        found = float(jax.grad(price)(0.5))
+    expected = -jax.grad(lambda strike: lj.price(MODEL, lj.Digital(strike, 1), lj.Market(99, 0.041)))(101.7)
+    np.testing.assert_allclose(found, expected, rtol=1e-3)
+
+
+def test_a_payoff_may_close_over_a_traced_number():
+    def price(level):
+        option = lj.Bermudan(100, 1, payoff=lambda spot, strike: spot > level, dates=1)
+        return lj.price(MODEL, option, lj.Market(99, 0.041))
+
+    expected = jax.grad(plain_digital)(np.array([3.1, 1, 0, 0]))[0]
+    np.testing.assert_allclose(jax.grad(price)(103.1), expected, rtol=1e-5)
