@@ -29,12 +29,16 @@ def later(case, time):
 
 
 def time_to_overtake(case):
-    """The least move by `later` that takes an ex-date past a counted date, where the price may jump."""
-    count, cash = getattr(case.contract, "dates", None), case.markets[0].cash
-    if cash is None or not isinstance(count, int):
+    """The least move by `later` that takes an ex-date or a knot past a counted date.
+
+    The price may have a jump or a kink there.
+    """
+    count = getattr(case.contract, "dates", None)
+    times = [np.ravel(leaf) for path, leaf in jax.tree.leaves_with_path(case) if _name(path) == "times"]
+    if not times or not isinstance(count, int):
         return np.inf
     shares = np.arange(1, count)[:, None] / count
-    moves = np.abs(shares * case.contract.maturity - cash.times) / (1 - shares)
+    moves = np.abs(shares * case.contract.maturity - np.concatenate(times)) / (1 - shares)
     return moves.min(where=moves > 1e-9, initial=np.inf)  # A tie has a slope on each side.
 
 
