@@ -22,14 +22,17 @@ from levyjax.precision import epsilon
 # From a payoff's terms and a price to what it pays.
 Formula = Callable[[Sequence[Array], Array], Array]
 
-# The widest window in which a jump is sought, as a power of `epsilon`: the best for a second difference.
-_WINDOW = 0.25
+# The window in which a jump is sought lies between these powers of `epsilon`, as shares of the price. They
+# are the best steps for a first and for a second difference.
+_NARROWEST, _WIDEST = 0.5, 0.25
 # Enough halvings of that window to reach rounding.
 _HALVINGS = 42
 # Below this power of `epsilon`, a jump or a kink is taken for rounding.
-_NOISE = 0.7
+_NOISE = 0.8
 # The nudges that are tried, as shares of the term or the price, whichever is larger.
 _LADDER = 1e-2 * 4.0 ** np.arange(-31, 1)
+# A second nudge is shorter by this power of `epsilon`. It is used if the two disagree by so many roundings.
+_SHORTER, _ROUNDINGS = 0.125, 4
 # Each number costs two searches, so a longer array, such as a network's weights, may be searched only for a
 # true jump. In an integral, following a kink changes second derivatives alone.
 _MOST_FOR_KINKS = 16
@@ -49,7 +52,7 @@ def slide_of_jumps(payoff: Function, prices: Array, room: Array, every_kink: boo
     def formula(terms: Sequence[Array], price: Array) -> Array:
         return jax.core.eval_jaxpr(program, terms, price)[0]
 
-    windows = jnp.minimum(room / 2, epsilon() ** _WINDOW * jnp.abs(prices))
+    windows = jnp.clip(room / 2, *(epsilon() ** power * jnp.abs(prices) for power in (_NARROWEST, _WIDEST)))
     return jax.vmap(functools.partial(_slide, formula, every_kink, list(traced.consts)))(prices, windows)
 
 
@@ -64,7 +67,7 @@ def _slide_jvp(formula: Formula, every_kink: bool, primals: Any, tangents: Any) 
     terms, price, window = primals
     change = jnp.zeros_like(price)
     for index, tangent in enumerate(tangents[0]):
-        if not isinstance(tangent, SymbolicZero) and tangent.dtype == price.dtype:
+        if not isinstance(tangent, SymbolicZero) and jnp.issubdtype(tangent.dtype, jnp.floating):
             change += (tangent.ravel() * _slopes(formula, every_kink, terms, index, price, window)).sum()
     return _slide(formula, every_kink, *primals), change
 
@@ -78,13 +81,15 @@ def _slopes(
 
     def nudged(terms: list[Array], entry: Array, nudge: Array) -> list[Array]:
         step = nudge * (jnp.arange(term.size) == entry).reshape(term.shape)
-        return [*terms[:index], terms[index] + step, *terms[index + 1 :]]
+        return [*terms[:index], terms[index] + step.astype(term.dtype), *terms[index + 1 :]]
 
     def nearby(terms: list[Array]) -> Function:
         return lambda t: jnp.vectorize(functools.partial(formula, terms))(price + window * t)
 
     corner, size = _corner(nearby(fixed), price / window)
-    rough = jnp.abs(corner).sum() > epsilon() ** _NOISE * size
+    rough, rounding = jnp.abs(corner).sum() > epsilon() ** _NOISE * size, float(jnp.finfo(term.dtype).eps)
+    # How far off the corner may be found. The slighter a kink is, the more does rounding hide it.
+    doubt = _ROUNDINGS * rounding * (jnp.abs(price) + window * size / jnp.abs(corner).sum())
 
     def longest_nudge(entry: Array, sign: Array) -> Array:
         """That leaves the corner in the window. It is 0 for a term on a threshold that removes the corner."""
@@ -97,20 +102,28 @@ def _slopes(
 
         first_lost = jnp.argmin(jnp.append(lax.map(keeps_corner, nudges), False))
         usable = rough & (first_lost > 0) & jnp.isfinite(number)
-        # The barrier keeps the rounding of the sum, which the formula will see.
-        return jnp.where(usable, lax.optimization_barrier(number + nudges[first_lost - 1]) - number, 0.0)
+        return jnp.where(usable, nudges[first_lost - 1], 0.0)
 
     def shift(entry: Array, nudge: Array) -> Array:
-        found = window * roughest_point(nearby(nudged(fixed, entry, nudge)), 1, _HALVINGS)[0]
-        if epsilon() > np.finfo(np.float64).eps:  # Rounding would swamp a second difference.
-            return found
-        return found + _slide(formula, every_kink, nudged(terms, entry, nudge), price + found, window)
+        return window * roughest_point(nearby(nudged(fixed, entry, nudge)), 1, _HALVINGS)[0]
 
     def slope(entry: Array) -> Array:
-        nudges = jax.vmap(functools.partial(longest_nudge, entry))(jnp.array([1.0, -1.0]))
-        up, down = jax.vmap(functools.partial(shift, entry))(nudges)
-        span = nudges[0] - nudges[1]
-        return jnp.where(span > 0, up - down, 0.0) / jnp.where(span > 0, span, 1.0)
+        signs, number = jnp.array([1.0, -1.0]), numbers[entry]
+        long = jax.vmap(functools.partial(longest_nudge, entry))(signs)
+        nudges = jnp.stack([long, signs * jnp.abs(long).min() * rounding**_SHORTER])
+        # The barrier keeps the rounding of the sum, which the formula will see.
+        rounded = lax.optimization_barrier(number + nudges.astype(term.dtype)) - number
+        nudges = jnp.where(nudges == 0, nudges, rounded)
+        shifts = jnp.vectorize(functools.partial(shift, entry))(nudges)
+        # The long nudges suffer less from rounding, and the short ones less from a level that is not linear.
+        misfit = jnp.abs(_secant(nudges[0], shifts[0]) * jnp.diff(nudges[1]) - jnp.diff(shifts[1]))[0]
+        nudges, shifts = (jnp.where(misfit > doubt, both[1], both[0]) for both in (nudges, shifts))
+
+        def slide(nudge: Array, shift: Array) -> Array:
+            return _slide(formula, every_kink, nudged(terms, entry, nudge), price + shift, window)
+
+        # In 32 bits, rounding would swamp a second difference.
+        return _secant(nudges, shifts + jax.vmap(slide)(nudges, shifts) if term.itemsize > 4 else shifts)
 
     def search(_: Array) -> Array:
         return lax.map(slope, jnp.arange(term.size))
@@ -119,6 +132,12 @@ def _slopes(
     if every_kink or term.size <= _MOST_FOR_KINKS:
         return search(none)
     return only_if(rough & (jump > kink), search, none)
+
+
+def _secant(nudges: Array, shifts: Array) -> Array:
+    """The slope between a nudge up and one down, or 0 if there is neither."""
+    span = nudges[0] - nudges[1]
+    return jnp.where(span > 0, shifts[0] - shifts[1], 0.0) / jnp.where(span > 0, span, 1.0)
 
 
 def _corner(function: Function, reach: Array) -> tuple[Array, Array]:

@@ -16,13 +16,13 @@ from levyjax.methods.free_boundary.spectra import transform
 from levyjax.methods.free_boundary.steps import Steps
 from levyjax.methods.free_boundary.window import DOWN, RARITY, UP, least_error, tails_of
 from levyjax.models.levy import LevyModel
+from levyjax.numerics import cells
 from levyjax.numerics.cells import Function
 from levyjax.numerics.extents import rounded_width
+from levyjax.numerics.jumps import slide_of_jumps
 from levyjax.paths.derivatives import nan_curvature_where
 from levyjax.pytrees import Real
 
-# The payoff at maturity is averaged over each cell, as a kink may fall anywhere in it.
-_WITHIN_CELL = (np.arange(8) - 3.5) / 8
 # The payoff's growth is measured this far beyond the strike and the spots, in log price.
 _FAR = np.array([6.0, 8.0])
 # Of the difference between two widths, extrapolation leaves up to about this share.
@@ -78,7 +78,7 @@ def value(model: LevyModel, contract: American, market: Market, points: int, ste
     def on_grid(width: Array) -> tuple[Array, Array]:
         origin = lax.stop_gradient(jnp.round((anchor - (low + high) / 2) / width + points / 2))
         grid = Grid(anchor, width, origin, -rising, points)
-        values, held, crossed = _solve(grid, generator, payoff, corners, steps)
+        values, held, crossed = _solve(grid, generator, contract.paid, corners, steps)
         gap = read(grid, values, held, x, lambda moved: -beside(moved - x))
         node = jnp.round(grid.position(x)).astype(jnp.int32)
         # Further out, the grid's ends make boundaries of their own, and few paths go there.
@@ -94,8 +94,8 @@ def value(model: LevyModel, contract: American, market: Market, points: int, ste
     # A payoff that outgrows the model's moments has no finite price.
     gap = jnp.where(jnp.isfinite(high - low), gap, jnp.nan)
     # The error of the first order does not cancel right beside a corner, nor if one is off the nodes.
-    cells = jnp.where(corners.found, jnp.abs(x[:, None] - corners.places) / width, jnp.inf).min(1)
-    uncancelled = jnp.where(corners.found[2], 3.0, _LEFT_OVER + jnp.exp(-cells / _LEDGE)) * jnp.abs(
+    distance = jnp.where(corners.found, jnp.abs(x[:, None] - corners.places) / width, jnp.inf).min(1)
+    uncancelled = jnp.where(corners.found[2], 3.0, _LEFT_OVER + jnp.exp(-distance / _LEDGE)) * jnp.abs(
         fine - coarse
     )
     error = (
@@ -129,18 +129,31 @@ def _aligned(corners: Corners, least_width: Array) -> tuple[Array, Array]:
     return jnp.where(corners.found[0], first, 0.0), width
 
 
+def _cell_means(grid: Grid, paid: Function) -> Array:
+    """The payoff's mean around each node. A kink may fall anywhere, and second derivatives must follow it."""
+
+    def slide(x: Array) -> Array:
+        prices = lax.stop_gradient(jnp.exp(x))
+        return jnp.log1p(slide_of_jumps(paid, prices, prices * grid.width) / jnp.where(prices > 0, prices, 1))
+
+    nodes = grid.nodes()
+    around = cells.Grid(nodes[0] - grid.width / 2, grid.width, len(nodes), jnp.zeros(()))
+    split, parts = around.hold_in_two(lambda x: paid(jnp.exp(x)), slide)
+    return cells.joined(parts, split)[0]
+
+
 def _solve(
-    grid: Grid, generator: Generator, payoff: Function, corners: Corners, steps: Steps
+    grid: Grid, generator: Generator, paid: Function, corners: Corners, steps: Steps
 ) -> tuple[Array, Array, Array]:
     """Today's tilted value at the nodes, whether the option is held there, and whether a boundary passes."""
     nodes = grid.nodes()
-    offsets = jnp.append(2 * corners.doubt * np.array([-1, 1]), grid.width * _WITHIN_CELL)
-    samples = payoff(nodes + offsets[:, None]) * grid.weight(nodes)
-    sides, within = samples[:2], samples[2:]
+    sides = paid(jnp.exp(nodes + 2 * corners.doubt * np.array([[-1], [1]]))) * grid.weight(nodes)
     # At a jump the holder can wait an instant for the higher side.
     on_corner = (jnp.abs(nodes - corners.places[:, None]) < corners.doubt).any(0)
     obstacle, final = transform(
-        jnp.stack([jnp.where(on_corner, sides.max(0), sides.mean(0)), within.mean(0)])
+        jnp.stack(
+            [jnp.where(on_corner, sides.max(0), sides.mean(0)), _cell_means(grid, paid) * grid.weight(nodes)]
+        )
     )
     along = corners.tops[:, None] * (nodes - corners.places[:, None]) / grid.width
     ledges = (corners.tops[:, None] != 0) & (along > -0.01) & (along < _LEDGE - 0.5)

@@ -111,7 +111,7 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
     if not schedule.continuous:
         lengths = gaps(claim)
         shortest = jnp.min(jnp.where(lengths > 1e-6 * maturity, lengths, maturity))
-        exposed = jumps & (law.market.cash is not None or not schedule.steady)
+        exposed = jumps & (law.market.cash is not None or not schedule.steady or not smooth)
         if Feature.DROPS in law.market.features:
             exposed |= ~smooths(_first_ex_date(law.market.cash, maturity), law.slack)
         enough = smooths(shortest, law.slack * jnp.where(exposed, _TIGHTER, 1.0)) & roomy

@@ -58,3 +58,18 @@ def test_two_boundaries_have_nan():
 
     volga, vega = jax.jit(jax.jacfwd(lambda sigma: (jax.jacfwd(price)(sigma),) * 2, has_aux=True))(0.1)
     assert np.isnan(volga) and vega > 0
+
+
+def test_a_capped_call_in_its_strike_and_its_cap():
+    def price(terms):
+        option = lj.American(terms[0], 1, payoff=Partial(family, 1.0, 0.0, terms[1], 0.0, np.inf))
+        return lj.price(lj.BlackScholes(0.25), option, lj.Market(99, 0.04))
+
+    def exercised_at_the_cap(strike, cap):
+        knocked_out = lj.Barrier(strike, 1, upper=strike + cap, rebate=cap)
+        return lj.price(lj.BlackScholes(0.25), knocked_out, lj.Market(99, 0.04))
+
+    terms, moves = np.array([100.0, 20.0]), np.array([[1, 0], [0, 1], [1, -1]])
+    right = [second_difference(lambda t, m=m: exercised_at_the_cap(*(terms + t * m)), 0, 0.1) for m in moves]
+    hessian = jax.jacfwd(jax.jacfwd(price))(terms)
+    np.testing.assert_allclose([move @ hessian @ move for move in moves], right, rtol=2e-3)

@@ -117,10 +117,41 @@ def test_the_two_ends_of_a_band_move_apart_in_32_bits():
     np.testing.assert_allclose(found, expected, rtol=1e-3)
 
 
-def test_a_payoff_may_close_over_a_traced_number():
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_a_payoff_may_close_over_a_traced_number(dtype):
     def price(level):
         option = lj.Bermudan(100, 1, payoff=lambda spot, strike: spot > level, dates=1)
         return lj.price(MODEL, option, lj.Market(99, 0.041))
 
     expected = jax.grad(plain_digital)(np.array([3.1, 1, 0, 0]))[0]
-    np.testing.assert_allclose(jax.grad(price)(103.1), expected, rtol=1e-5)
+    np.testing.assert_allclose(jax.grad(price)(dtype(103.1)), expected, rtol=1e-5)
+
+
+def curved(terms, spot, strike):
+    return spot > strike + jnp.sqrt(terms[0]) + terms[1] ** 3 + jnp.exp(terms[2])
+
+
+@pytest.mark.parametrize("strike", [100.0, 40_000.0])
+def test_a_level_that_is_far_from_linear_in_its_terms(strike):
+    market, terms = lj.Market(0.99 * strike, 0.041), np.array([0.5, 0.5, 0.0])
+
+    def stepped(terms):
+        option = lj.Bermudan(strike, 1, payoff=jax.tree_util.Partial(curved, terms), dates=1)
+        return lj.price(MODEL, option, market)
+
+    def plain(terms):
+        level = strike + jnp.sqrt(terms[0]) + terms[1] ** 3 + jnp.exp(terms[2])
+        return lj.price(MODEL, lj.Digital(level, 1), market)
+
+    np.testing.assert_allclose(jax.grad(stepped)(terms), jax.grad(plain)(terms), rtol=1e-4)
+
+
+def test_a_price_does_not_depend_on_where_in_its_cell_a_jump_falls():
+    model, units = lj.Kou(0.19, 1.7, 0.5, 10.2, 4.8), np.array([1, 2, 5, 11, 37.3])
+
+    def price(unit, method=None):
+        option = lj.Bermudan(53.2 * unit, 1 / 6, payoff=digital, dates=np.array([1, 3, 7, 11]) / 66)
+        return lj.price(model, option, lj.Market(52.8 * unit), method) / unit
+
+    right = price(1, lj.FourierStepping(points=2**15))
+    np.testing.assert_allclose([price(unit) for unit in units], right, rtol=1e-6)
