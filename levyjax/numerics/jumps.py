@@ -33,6 +33,8 @@ _NOISE = 0.8
 _LADDER = 1e-2 * 4.0 ** np.arange(-31, 1)
 # A second nudge is shorter by this power of `epsilon`. It is used if the two disagree by so many roundings.
 _SHORTER, _ROUNDINGS = 0.125, 4
+# A true jump or kink still shows in a window that is smaller by this power of `epsilon`.
+_CLOSER = 1 / 3
 # Each number costs two searches, so a longer array, such as a network's weights, may be searched only for a
 # true jump. In an integral, following a kink changes second derivatives alone.
 _MOST_FOR_KINKS = 16
@@ -90,6 +92,11 @@ def _slopes(
     rough, rounding = jnp.abs(corner).sum() > epsilon() ** _NOISE * size, float(jnp.finfo(term.dtype).eps)
     # How far off the corner may be found. The slighter a kink is, the more does rounding hide it.
     doubt = _ROUNDINGS * rounding * (jnp.abs(price) + window * size / jnp.abs(corner).sum())
+    closer = epsilon() ** _CLOSER
+    close_up, _ = _corner(lambda t: nearby(fixed)(closer * t), price / window)
+    # A steep but smooth step has no exact place, so only a long nudge shows how it moves.
+    sharp = (jnp.abs(close_up) > jnp.array([1, closer]) * jnp.abs(corner) / 2)[jnp.abs(corner).argmax()]
+    doubt = jnp.where(sharp, doubt, jnp.inf)
 
     def longest_nudge(entry: Array, sign: Array) -> Array:
         """That leaves the corner in the window. It is 0 for a term on a threshold that removes the corner."""

@@ -118,3 +118,16 @@ def test_derivatives_follow_a_level_that_the_function_holds():
     slope, curvature = jax.jvp(jax.grad(price), (10.3,), (1.0,))
     np.testing.assert_allclose(slope, (above - below) / 0.02, rtol=1e-4)
     np.testing.assert_allclose(curvature, (above + below - 2 * at) / 0.01**2, rtol=2e-3)
+
+
+def test_derivatives_follow_a_step_that_is_smooth_but_steep():
+    @jax.jit
+    def price_and_slope(width):
+        def price(strike):
+            contract = lj.American(strike, 1, payoff=lambda spot, k: jax.nn.sigmoid((spot - k) / width))
+            return lj.price(lj.BlackScholes(0.25), contract, lj.Market(99, 0.04))
+
+        return jax.jvp(price, (110.0,), (1.0,))
+
+    right = (one_touch(99, 110.01, 1, 0.04, 0, 0.25) - one_touch(99, 109.99, 1, 0.04, 0, 0.25)) / 0.02
+    np.testing.assert_allclose([price_and_slope(width)[1] for width in (1e-3, 1e-4, 1e-7)], right, rtol=0.01)
