@@ -89,6 +89,8 @@ class Plan(NamedTuple):
     """How much finer the solve is that the error is judged by."""
     unseen: Array
     """An error that the two solves share: what leaves the grid, and rounding."""
+    check_orders: Sequence[Real] = ()
+    """The second solve's own `orders`, if those are in doubt. With the same, both would be wrong alike."""
 
     def first_sufficient(self) -> Array:
         """The place among `sizes` of the first that is enough, or else of the last."""

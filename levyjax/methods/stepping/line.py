@@ -73,6 +73,7 @@ class LineDynamics(Dynamics, LineLaw):
             orders=survey.orders,
             check=2.0,
             unseen=unseen_error(claim, layout, x),
+            check_orders=survey.check_orders,
         )
 
 

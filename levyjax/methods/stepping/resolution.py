@@ -65,6 +65,8 @@ _PLAIN_DIVIDEND = 0.1
 _CELLS_IN_CORRIDOR, _CELLS_TO_BARRIER, _CELLS_FOR_ANY_PAYOFF = 8, 4, 512
 # Between two kinks or jumps of a payoff: one cell, which the layout may round up.
 _CELLS_BETWEEN_KINKS = 1.1
+# The order of a barrier's error is read again at steps this much shorter, where a diffusion may take over.
+_MUCH_FINER = 16
 _LEAST_DEVIATION = 1e-6
 _FREQUENCIES = np.geomspace(0.1, 1e7, 97)
 
@@ -76,6 +78,7 @@ class Survey(NamedTuple):
     doubtful: Array
     steps: Array
     orders: Sequence[Real]
+    check_orders: Sequence[Real]
 
 
 def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, x: Array) -> Survey:
@@ -108,6 +111,7 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
     # A law with no spread has no peak to resolve.
     doubtful = ~resolved[-1] & (deviation > 10 * _LEAST_DEVIATION) | ~roomy[-1]
     orders: Sequence[Real] = ()
+    check_orders: Sequence[Real] = ()
     if not schedule.continuous:
         lengths = gaps(claim)
         shortest = jnp.min(jnp.where(lengths > 1e-6 * maturity, lengths, maturity))
@@ -152,10 +156,11 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
         enough = resolved & roomy & smooths(maturity / steps, _LOOSER)
         enough &= distance > _CELLS_TO_BARRIER * width
         doubtful |= distance < width[-1]
-        orders = _barrier_orders(_decay(law.fine_exponents(u, maturity)), maturity / steps)
+        decay = _decay(law.fine_exponents(u, maturity))
+        orders, check_orders = (_barrier_orders(decay, maturity / (n * steps)) for n in (1, _MUCH_FINER))
     enough &= law.is_easy(claim) | (cells > cells[0])
     apart = least_gap(claim, layout) > _CELLS_BETWEEN_KINKS * width
-    return Survey(enough & apart, doubtful | ~apart[-1], steps, orders)
+    return Survey(enough & apart, doubtful | ~apart[-1], steps, orders, check_orders)
 
 
 def _first_ex_date(cash: Dividends, maturity: Array) -> Array:

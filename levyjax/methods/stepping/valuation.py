@@ -99,7 +99,8 @@ def _held(dynamics: Dynamics, claim: Claim, plan: Plan, stepper: Stepper, finer:
         timeline = on_dates(*terms, to_today=not stepper.reads_through_step)
 
     def limit_of(states: Array) -> Array:
-        return jnp.where(plan.steps > 0, extrapolate(states, plan.orders), states[-1])
+        orders = plan.check_orders if finer != 1 and plan.check_orders else plan.orders
+        return jnp.where(plan.steps > 0, extrapolate(states, orders), states[-1])
 
     def read(states: Array) -> Array:
         if timeline.levels == 1:
