@@ -121,10 +121,13 @@ def test_derivatives_follow_a_level_that_the_function_holds():
 
 
 def test_derivatives_follow_a_step_that_is_smooth_but_steep():
+    def step(width, spot, strike):
+        return jax.nn.sigmoid((spot - strike) / width)
+
     @jax.jit
     def price_and_slope(width):
         def price(strike):
-            contract = lj.American(strike, 1, payoff=lambda spot, k: jax.nn.sigmoid((spot - k) / width))
+            contract = lj.American(strike, 1, payoff=Partial(step, width))
             return lj.price(lj.BlackScholes(0.25), contract, lj.Market(99, 0.04))
 
         return jax.jvp(price, (110.0,), (1.0,))
