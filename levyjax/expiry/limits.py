@@ -90,6 +90,11 @@ def with_limits(price: Array, model: Model, contract: Contract, market: Markets,
     def problem(leaves: list[Array]) -> tuple[Model, Contract, Markets]:
         return eqx.combine(jax.tree.unflatten(layout, leaves), rest)
 
+    if _closes_over_tracers(problem, leaves):
+        # A derivative rule cannot see those, so the limits are not known.
+        expired, price = jnp.broadcast_arrays(contract.maturity == 0, price)
+        return price + 0 * nan_slope_where(expired, price)
+
     @custom_jvp
     def same(price: Array, leaves: list[Array]) -> Array:
         return price
@@ -124,6 +129,24 @@ def with_limits(price: Array, model: Model, contract: Contract, market: Markets,
     return same(
         jnp.broadcast_to(price, np.broadcast_shapes(*map(jnp.shape, _fields(contract, market)))), leaves
     )
+
+
+def _closes_over_tracers(
+    problem: Callable[[list[Array]], tuple[Model, Contract, Markets]], leaves: list[Array]
+) -> bool:
+    """Whether a function of the user's, such as a payoff or a drift, reads a traced number from outside."""
+
+    def has_function(tree: object) -> bool:
+        return any(map(callable, jax.tree.leaves(tree, lambda part: isinstance(part, jax.tree_util.Partial))))
+
+    def read_by_functions(leaves: list[Array]) -> list[object]:
+        model, contract, market = problem(leaves)
+        paid = _by_option(_payment, contract, market) if has_function(contract) else None
+        return [paid, limit_in_maturity(model, contract, market) if has_function(model) else None]
+
+    if not has_function(problem(leaves)):
+        return False
+    return any(isinstance(part, jax.core.Tracer) for part in jax.make_jaxpr(read_by_functions)(leaves).consts)
 
 
 def _change_of_payment(
