@@ -8,12 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from levyjax.numerics.chunks import over_rows
 from levyjax.schedules import replaced
 
 Results = TypeVar("Results")
-
-# Enough to keep an accelerator busy, and few enough that memory does not grow with the book.
-_SIDE_BY_SIDE = 16
 
 
 def count_solves(contract: Any, market: Any, shared: Collection[str]) -> int:
@@ -56,9 +54,7 @@ def by_solve(
     if count == 1:
         results = one({key: table[0] for key, table in groups.items()})
     else:
-        results = jax.lax.map(
-            one, groups, batch_size=None if jax.default_backend() == "cpu" else _SIDE_BY_SIDE
-        )
+        results = over_rows(one, groups)
     ordered = [shape[axis] for axis in order]
     return jax.tree.map(lambda part: part.reshape(ordered).transpose(np.argsort(order)), results)
 

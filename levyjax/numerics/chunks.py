@@ -6,7 +6,24 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+
+# Enough to keep an accelerator busy, and few enough that memory does not grow with the work.
+_SIDE_BY_SIDE = 16
+
+
+def over_rows(function: Callable[[Any], Any], rows: Any) -> Any:
+    """`lax.map` of a costly function. A CPU takes the rows in turn, and an accelerator a few side by side."""
+    if jax.default_backend() == "cpu":
+        return jax.lax.map(function, rows)
+    # `lax.map`'s own `batch_size` fails on a result with no entries, and compiles a remainder separately.
+    length = len(jax.tree.leaves(rows)[0])
+    count = math.ceil(length / _SIDE_BY_SIDE)
+    size = math.ceil(length / count)
+    places = np.minimum(np.arange(count * size), length - 1).reshape(count, size)
+    results = jax.lax.map(jax.vmap(function), jax.tree.map(lambda table: table[places], rows))
+    return jax.tree.map(lambda part: part.reshape(count * size, *part.shape[2:])[:length], results)
 
 
 def in_chunks(function: Callable[..., Any], limit: int, first: Array, *others: Array) -> Any:

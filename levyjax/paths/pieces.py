@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax.numerics.chunks import over_rows
+
 # A row of this many paths stays in a CPU's first cache. A piece of this many draws takes 16 MB an array.
 _MOST_PATHS, _MOST_DRAWS = 2**11, 2**21
-# An accelerator needs this many pieces side by side to be busy.
-_SIDE_BY_SIDE = 16
 
 
 def as_count(value: Any, field: str) -> int:
@@ -38,8 +38,7 @@ def piece_size(most: int, steps: int) -> int:
 def over_pieces(function: Callable[[Array], Any], count: int, devices: Sequence[Any] | None) -> Any:
     """`function(number)` for each number below `count`, stacked. Devices do not change the result."""
     # Reverse mode draws each piece again, and so keeps the bound on memory too.
-    batch = None if jax.default_backend() == "cpu" else _SIDE_BY_SIDE
-    in_turn = functools.partial(jax.lax.map, jax.checkpoint(function, prevent_cse=False), batch_size=batch)
+    in_turn = functools.partial(over_rows, jax.checkpoint(function, prevent_cse=False))
     if devices is None:
         return in_turn(jnp.arange(count, dtype=jnp.int32))
     mesh, split = jax.sharding.Mesh(np.array(devices), "paths"), jax.sharding.PartitionSpec("paths")
