@@ -21,6 +21,8 @@ MOST_TIMES = 2**23
 # The most terms of a model that is given as text. Each nests a level deeper, and Python's stack is short.
 MOST_TERMS = 128
 _MOST_AXES = 64  # NumPy's own limit.
+# An array up to this size is worth fetching from an accelerator, so that the host can group and pad it.
+_LARGEST_FETCHED = 2**16
 
 
 class Rule(NamedTuple):
@@ -107,7 +109,7 @@ def is_concrete(value: Any) -> bool:
 
 
 def on_host(value: Any) -> Any:
-    """A JAX array as NumPy's if that moves nothing: it is in the CPU's memory, and not placed elsewhere."""
+    """A JAX array as NumPy's if that is cheap and loses no placing: it is small, or in the CPU's memory."""
     if not isinstance(value, jax.Array) or isinstance(value, jax.core.Tracer):
         return value
     if not isinstance(value.dtype, np.dtype) or not isinstance(
@@ -115,7 +117,8 @@ def on_host(value: Any) -> Any:
     ):
         return value
     (device,) = value.devices()
-    if device.platform != "cpu" or (value.committed and device != get_default_device()):
+    costly = value.size > _LARGEST_FETCHED and device.platform != "cpu"
+    if costly or (value.committed and device != get_default_device()):
         return value
     return np.asarray(value, float if value.dtype.kind == "f" else None)[()]
 

@@ -106,9 +106,9 @@ def test_importing_loads_no_heavy_library_and_respects_the_users_precision():
 
 def test_importing_leaves_the_collector_on_and_a_later_choice_of_precision_stands():
     script = (
-        "import gc, jax, levyjax; first = jax.numpy.ones(1).dtype;"
+        "import gc; frozen = gc.get_freeze_count(); import jax, levyjax; first = jax.numpy.ones(1).dtype;"
         "jax.config.update('jax_enable_x64', False); levyjax.calibrate;"
-        "print(first, jax.numpy.ones(1).dtype, gc.isenabled(), gc.get_freeze_count())"
+        "print(first, jax.numpy.ones(1).dtype, gc.isenabled(), gc.get_freeze_count() - frozen)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == [
         "float64",

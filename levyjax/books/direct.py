@@ -55,7 +55,7 @@ def run_directly(program: Program, asked: Problem) -> Any:
 
 
 def _run_in_place(program: Program, problem: Problem, refining: bool, book: Book) -> Any:
-    """For a book on an accelerator or on several devices, which comes to the host only if it has a fault."""
+    """For a large book on an accelerator, or one on several devices. It is fetched only if it has a fault."""
     results, doubt = program(*problem)
     if not (is_concrete(doubt) and doubt.size and doubt.any()):
         return results

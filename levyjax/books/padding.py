@@ -84,8 +84,7 @@ def cut(results: Any, shape: tuple[int, ...]) -> Any:
     """The results of a padded book, on the device, with their leading axes cut to `shape`."""
     if not shape or jax.tree.leaves(results)[0].shape[: len(shape)] == shape:
         return results
-    small = math.prod(shape) <= _LARGEST_CUT_ON_HOST and jax.default_backend() == "cpu"
-    if small and next(_count_of_calls(shape)) < _OFTEN:
+    if math.prod(shape) <= _LARGEST_CUT_ON_HOST and next(_count_of_calls(shape)) < _OFTEN:
         return jax.device_put(cut_on_host(results, shape))
     return _cut_on_device(results, shape)
 

@@ -51,10 +51,7 @@ def by_solve(
         return solve(option, tuple(markets) if isinstance(market, tuple) else markets[0])
 
     groups = {key: grouped(key[1], value) for key, value in fields.items()}
-    if count == 1:
-        results = one({key: table[0] for key, table in groups.items()})
-    else:
-        results = over_rows(one, groups)
+    results = over_rows(one, groups) if count > 1 else one({key: table[0] for key, table in groups.items()})
     ordered = [shape[axis] for axis in order]
     return jax.tree.map(lambda part: part.reshape(ordered).transpose(np.argsort(order)), results)
 

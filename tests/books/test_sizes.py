@@ -99,6 +99,7 @@ def test_each_option_gets_its_own_results(method, accelerator, monkeypatch):
 
 
 def test_a_flat_list_takes_a_solve_for_each_maturity_and_one_program(monkeypatch):
+    monkeypatch.setattr(groups, "_on_accelerator", lambda: False)
     calls, program = [], pricing._price
     monkeypatch.setattr(pricing, "_price", lambda *problem: calls.append(1) or program(*problem))
     TRACED.clear()
@@ -121,7 +122,9 @@ def test_a_flat_list_is_grouped_where_the_model_alone_is_traced(shared, traced):
     assert slope.tolist() == [2500] * 4 and [traced] == TRACED
 
 
-def test_each_solve_is_settled_for_its_own_options():
+def test_each_solve_is_settled_for_its_own_options(monkeypatch):
+    monkeypatch.setattr(groups, "_on_accelerator", lambda: False)  # There, sixteen are settled together.
+
     class Sized(Costly):
         size: float = 0.0
 

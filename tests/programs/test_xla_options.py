@@ -1,4 +1,9 @@
+import jax
+import pytest
+
 from levyjax.programs import xla_options
+
+pytestmark = pytest.mark.skipif(jax.default_backend() != "cpu", reason="The options are for a CPU.")
 
 
 def test_an_option_that_xla_lacks_is_dropped():
