@@ -1,5 +1,6 @@
 """Timing and tables for the benchmarks."""
 
+import itertools
 import os
 import statistics
 import subprocess
@@ -68,12 +69,11 @@ def whole_processes(script, again=None, rounds=3):
 
 
 def table(title, header, rows):
-    """Print a Markdown table."""
+    """Print a Markdown table, each row as it comes."""
     print(f"\n### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
-        print(
-            "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |"
-        )
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print("| " + " | ".join(cells) + " |", flush=True)
 
 
 def side_by_side(functions, rounds=21, seconds=0.1):

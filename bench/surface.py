@@ -8,21 +8,13 @@ import pyfeng
 
 import levyjax as lj
 from bench.harness import side_by_side, table, whole_processes
-from bench.workload import MARKET, MATURITY, MODELS, OPTIONS, RATE, SPOT, STRIKE
-from tests import independent
+from bench.workload import HESTON, MARKET, MATURITY, MODELS, OPTIONS, RATE, SPOT, STRIKE, exact_prices
 
-HESTON = lj.Heston(v0=0.04, kappa=1.5, theta=0.05, xi=0.6, rho=-0.7)
 ROWS = list(zip(STRIKE, MATURITY[:, 0].tolist(), strict=True))
 FLAT = lj.European(STRIKE.ravel(), np.broadcast_to(MATURITY, STRIKE.shape).ravel())
 # Twelve knots each, at the flat rates, so that the same exact values serve.
 KNOTS = np.geomspace(1 / 12, 2, 12)
 CURVES = lj.Market(SPOT, lj.Curve(KNOTS, np.full(12, RATE)), lj.Curve(KNOTS, np.zeros(12)))
-CUMULANTS = {
-    lj.CGMY: independent.cgmy,
-    lj.VarianceGamma: independent.variance_gamma,
-    lj.NIG: independent.nig,
-    lj.Heston: independent.heston,
-}
 # A peer matches levyjax's accuracy if its worst relative error is under this.
 MATCHED = 1e-6
 
@@ -36,12 +28,6 @@ THEIRS = """import foureng as fe
 for k, t in zip(K, T[:, 0]):
     fe.price_strip("cgmy", {!r}, k, fe.ForwardSpec(100, 0.03, 0, t), fe.CgmyParams(0.5, 5, 10, 0.5))
 """
-
-
-def exact_prices(model, angle):
-    cumulant = CUMULANTS[type(model)](*(np.longdouble(value) for value in dataclasses.astuple(model)))
-    rows = [independent.exact_calls(cumulant, SPOT * np.exp(RATE * t), k, t, angle) for k, t in ROWS]
-    return np.exp(-RATE * MATURITY) * rows
 
 
 def peer_parameters(model):
