@@ -87,7 +87,7 @@ def add_up(terms: Terms, count: int, folds: int) -> Array:
 
 
 def fused_sum(terms: Terms, count: int) -> Array:
-    """One reduction, which a GPU fuses with the terms so that they never reach memory."""
+    """One reduction over all the terms, which a GPU runs in parallel."""
     return terms(slice(count)).sum(-1)
 
 
