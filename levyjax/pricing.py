@@ -20,6 +20,7 @@ from levyjax.books.rules import Markets as Markets
 from levyjax.checks import is_concrete
 from levyjax.contracts.base import Contract
 from levyjax.expiry.limits import with_limits
+from levyjax.expiry.payments import LOOKS
 from levyjax.market import Market
 from levyjax.methods.base import Estimate, Method
 from levyjax.models.base import Model
@@ -123,7 +124,7 @@ def assess(
     contract: Contract,
     market: Markets,
     method: Method,
-    limits: Callable[[Array, Model, Contract, Markets], Array] | None = with_limits,
+    limits: Callable[[Array, Model, Contract, Markets, int], Array] | None = with_limits,
 ) -> tuple[Estimate, Array]:
     """The method's estimate, and each option's doubt: zero if its price is good. To be traced.
 
@@ -136,7 +137,9 @@ def assess(
     markets = jax.tree.map(rules.defused, market, is_leaf=lambda x: isinstance(x, Market))
     problem = model, rules.defused(contract), markets
     price, error, evident = method.judged(*problem)
-    price = price if limits is None else limits(price, *problem)
+    if limits is not None:
+        # A user's payoff may need as long a path as simulation shows it.
+        price = limits(price, *problem, getattr(method, "_fewest_looks", LOOKS))
     price = jnp.where(has_no_digits(held(Estimate(price, evident)), method, *problem), jnp.nan, price)
     doubt = jnp.where(valid, doubt_of(held(Estimate(price, evident)), method, *problem), INVALID)
     # The product makes a bad model's gradients NaN too, where a selection would make them zero.

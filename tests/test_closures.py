@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import pytest
 
 import levyjax as lj
@@ -41,3 +42,29 @@ def test_the_derivative_is_that_with_a_plain_number():
         return jax.grad(lambda strike: lj.price(*bermudan(scale, strike)))(110.0)
 
     assert float(jax.jit(slope)(0.5)) == pytest.approx(float(slope(0.5)), rel=1e-9)
+
+
+def test_an_expired_option_has_its_limits_and_leaves_a_live_one_alone():
+    def prices(scale, spot, maturity, sign):
+        def put(price, strike):
+            return scale * jnp.maximum(sign * (price - strike), 0)
+
+        book = lj.Bermudan(101.0, jnp.stack([maturity, 0.5]), dates=2, payoff=put)
+        return lj.price(MODEL, book, lj.Market(spot, 0.04), lj.FourierStepping(256))
+
+    in_scale, in_spot, in_maturity = jax.jit(jax.jacrev(prices, (0, 1, 2)))(2.0, 95.3, 0.0, -1)
+    live = lj.greeks(MODEL, lj.Bermudan(101.0, 0.5, False, dates=2), lj.Market(95.3, 0.04))
+    np.testing.assert_allclose(in_scale, [101 - 95.3, live.price], rtol=1e-5)
+    np.testing.assert_allclose(in_spot, [-2, 2 * live.delta], rtol=1e-5)
+    # The holder exercises on the first of the two dates, and so loses interest for half the life.
+    np.testing.assert_allclose(in_maturity, [-2 * 101 * 0.04 / 2, 0], atol=1e-9)
+
+
+def test_a_constant_that_is_made_under_jit_counts_as_a_plain_one():
+    def total(spot):
+        weights = jnp.ones(3) / 3
+        book = lj.PathPayoff(lambda spots: weights @ spots, np.array([0, 0.6]), dates=3)
+        return lj.price(MODEL, book, lj.Market(spot, 0.04), lj.MonteCarlo(2**10)).sum()
+
+    exact = 1 + np.exp(-0.04 * np.array([0.4, 0.2, 0])).mean()
+    assert float(jax.jit(jax.grad(total))(95.3)) == pytest.approx(exact, rel=1e-3)

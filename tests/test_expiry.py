@@ -177,3 +177,15 @@ def test_a_cliquets_limits_do_not_depend_on_the_spot():
         greeks.theta, -generator(lambda y: np.clip(y / SPOT - 1, -0.03, 0.04)), rtol=1e-5
     )
     np.testing.assert_allclose([greeks.delta, greeks.gamma], 0, atol=1e-15)
+
+
+@pytest.mark.parametrize(("steps", "needed"), [(256, 10), (512, 30)])
+def test_a_payoff_may_need_as_long_a_path_as_simulation_shows_it(steps, needed):
+    book = lj.PathPayoff(lambda spots: jax.lax.top_k(spots, needed)[0].mean(), np.array([0, 0.9]))
+
+    def prices(spot):
+        return lj.price(lj.BlackScholes(0.25), book, lj.Market(spot, 0.04), lj.MonteCarlo(2**7, steps=steps))
+
+    price, delta = jax.jit(lambda spot: jax.jvp(prices, (spot,), (1.0,)))(99.3)
+    assert price[0] == pytest.approx(99.3)
+    np.testing.assert_allclose(delta, price / 99.3, rtol=1e-9)  # The payoff is in proportion to the spot.

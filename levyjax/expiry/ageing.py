@@ -68,8 +68,10 @@ class _Motion(NamedTuple):
     instant: Instant
 
 
-def _finished(contract: Contract, markets: tuple[Market, ...], undiscounted: Ageing) -> Ageing:
+def _finished(contract: Contract, markets: tuple[Market, ...], undiscounted: Ageing | None) -> Ageing:
     """With the discounting, and with what the contract lets happen before maturity."""
+    if undiscounted is None:
+        return _unknown()
     spots = jnp.stack([market.spot for market in markets])
     paid = payment(contract, spots)
     slope = undiscounted.slope + paid * _pace(markets[0].discount)
@@ -84,7 +86,7 @@ def _finished(contract: Contract, markets: tuple[Market, ...], undiscounted: Age
     return Ageing(jnp.where(on_corner, jnp.nan, slope), undiscounted.clearance)
 
 
-def _of_one_asset(contract: Contract, motion: _Motion) -> Ageing:
+def _of_one_asset(contract: Contract, motion: _Motion) -> Ageing | None:
     if isinstance(contract, Asian):
         return _of_average(contract, motion)
     today = motion.spot[None]
@@ -99,7 +101,7 @@ def _of_one_asset(contract: Contract, motion: _Motion) -> Ageing:
         return jnp.where(contract.knocked(motion.spot), after(price), moved)
 
     if (levels := _levels(contract, motion.spot)) is None:
-        return _unknown()
+        return None
     corners = of_piecewise_linear(paid, levels, motion.spot)
     slope = jax.grad(paid)(motion.spot) * motion.drift
     if all(payoff.smooth for payoff in _payoffs(contract)):
@@ -155,9 +157,11 @@ def _of_average(option: Asian, motion: _Motion) -> Ageing:
     return Ageing(slope + motion.instant.gain(corners), abs(corners.sizes).min())
 
 
-def _of_spread(factors: list[tuple[Instant, Array]], option: Contract, markets: tuple[Market, ...]) -> Ageing:
+def _of_spread(
+    factors: list[tuple[Instant, Array]], option: Contract, markets: tuple[Market, ...]
+) -> Ageing | None:
     if not isinstance(option, Spread | American | Bermudan) or getattr(option, "payoff", None) is not None:
-        return _unknown()
+        return None
     spots = jnp.stack([market.spot for market in markets])
     gain, sign = spots[0] - spots[1] - option.strike, jnp.where(option.call, 1, -1)
     slope = jnp.where(sign * gain > 0, sign * (_pace(markets[0].forward) - _pace(markets[1].forward)), 0)

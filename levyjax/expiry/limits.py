@@ -24,10 +24,11 @@ from levyjax.contracts.on_path import PaysOnPath
 from levyjax.contracts.stepped import Stepped
 from levyjax.contracts.variance import OnVariance
 from levyjax.expiry.ageing import ageing_under
-from levyjax.expiry.payments import looks_later, payment
+from levyjax.expiry.payments import LOOKS, looks_later, payment
 from levyjax.market import Market
 from levyjax.models.base import Model
 from levyjax.numerics.branches import only_if
+from levyjax.numerics.closures import closes_over_tracers, has_function, opened
 from levyjax.numerics.promotion import custom_jvp
 from levyjax.numerics.sharding import varying_as
 from levyjax.paths.derivatives import nan_slope_where
@@ -76,8 +77,13 @@ def limit_in_maturity(model: Model, contract: Contract, market: Markets) -> tupl
     return only_if(brief, find, varying_as((jnp.zeros(shape, bool), jnp.zeros(shape)), model, maturity))
 
 
-def with_limits(price: Array, model: Model, contract: Contract, market: Markets, ages: bool = True) -> Array:
-    """The prices, with the limits as derivatives. Unless it `ages`, that in maturity is left at zero."""
+def with_limits(
+    price: Array, model: Model, contract: Contract, market: Markets, looks: int = LOOKS, ages: bool = True
+) -> Array:
+    """The prices, with the limits as derivatives. Unless it `ages`, that in maturity is left at zero.
+
+    A payoff on a continuous path is shown `looks` prices.
+    """
     if not _has_limits(contract):
         return price
     numbers, rest = eqx.partition((model, contract, market), eqx.is_array)
@@ -86,14 +92,31 @@ def with_limits(price: Array, model: Model, contract: Contract, market: Markets,
     places = jax.tree.unflatten(layout, range(len(leaves)))
     of_maturity, spots = places[1].maturity, [asset.spot for asset in _assets(places[2])]
     terms = [place for place in (*jax.tree.leaves(places[1]), *spots) if place != of_maturity]
+    count, shape = len(leaves), np.broadcast_shapes(*map(jnp.shape, _fields(contract, market)))
 
     def problem(leaves: list[Array]) -> tuple[Model, Contract, Markets]:
-        return eqx.combine(jax.tree.unflatten(layout, leaves), rest)
+        return eqx.combine(jax.tree.unflatten(layout, leaves[:count]), rest)
 
-    if _closes_over_tracers(problem, leaves):
-        # A derivative rule cannot see those, so the limits are not known.
-        expired, price = jnp.broadcast_arrays(contract.maturity == 0, price)
-        return price + 0 * nan_slope_where(expired, price)
+    def payments(leaves: list[Array]) -> Array:
+        return _by_option(functools.partial(_payment, looks), *problem(leaves)[1:])
+
+    def ageing(leaves: list[Array]) -> tuple[Array, Array]:
+        return limit_in_maturity(*problem(leaves))
+
+    def sides(leaves: list[Array]) -> Array:
+        return 1 + _ASIDE * epsilon() * _sides(problem(leaves)[1], jnp.broadcast_to(leaves[spots[0]], shape))
+
+    # A derivative rule sees only its arguments, so what a payoff or a drift closes over must be among them.
+    users = [function for function, part in ((payments, contract), (ageing, model)) if has_function(part)]
+    paid: Callable[[list[Array]], Array] = payments
+    aged: Callable[[list[Array]], tuple[Array, Array]] = ageing
+    if any(closes_over_tracers(function, leaves) for function in users):
+        aged, in_ageing = opened(ageing, leaves)
+        leaves = leaves + in_ageing
+        aside = [leaf * sides(leaves) if place == spots[0] else leaf for place, leaf in enumerate(leaves)]
+        paid, in_payments = opened(payments, aside)
+        terms += range(len(leaves), len(leaves) + len(in_payments))
+        leaves = leaves + in_payments
 
     @custom_jvp
     def same(price: Array, leaves: list[Array]) -> Array:
@@ -112,61 +135,41 @@ def with_limits(price: Array, model: Model, contract: Contract, market: Markets,
         )
         expired = jnp.broadcast_to(maturity == 0, price.shape)
         if ages and of_maturity in moving:
-            expired, slope = limit_in_maturity(*problem(leaves))
+            expired, slope = aged(leaves)
             limit += slope * moving[of_maturity]
         if shifts := {place: moving[place] for place in terms if place in moving}:
 
-            def paid(_: Array) -> Array:
-                return _change_of_payment(problem, leaves, shifts, spots[0], expired)
+            def change(_: Array) -> Array:
+                return _change_of_payment(paid, leaves, shifts, spots[0], sides(leaves), expired)
 
-            limit += only_if(expired, paid, nothing)
+            limit += only_if(expired, change, nothing)
         # A limit is the first term of a series in the maturity, and does not know the next.
         limit *= 1 + 0 * nan_slope_where(expired, jnp.broadcast_to(maturity, price.shape))
         own = nothing if isinstance(own, SymbolicZero) else own
         return same(price, leaves), jnp.where(expired, limit, own)
 
     same.defjvp(rule, symbolic_zeros=True)
-    return same(
-        jnp.broadcast_to(price, np.broadcast_shapes(*map(jnp.shape, _fields(contract, market)))), leaves
-    )
-
-
-def _closes_over_tracers(
-    problem: Callable[[list[Array]], tuple[Model, Contract, Markets]], leaves: list[Array]
-) -> bool:
-    """Whether a function of the user's, such as a payoff or a drift, reads a traced number from outside."""
-
-    def has_function(tree: object) -> bool:
-        return any(map(callable, jax.tree.leaves(tree, lambda part: isinstance(part, jax.tree_util.Partial))))
-
-    def read_by_functions(leaves: list[Array]) -> list[object]:
-        model, contract, market = problem(leaves)
-        paid = _by_option(_payment, contract, market) if has_function(contract) else None
-        return [paid, limit_in_maturity(model, contract, market) if has_function(model) else None]
-
-    if not has_function(problem(leaves)):
-        return False
-    return any(isinstance(part, jax.core.Tracer) for part in jax.make_jaxpr(read_by_functions)(leaves).consts)
+    return same(jnp.broadcast_to(price, shape), leaves)
 
 
 def _change_of_payment(
-    problem: Callable[[list[Array]], tuple[Model, Contract, Markets]],
+    payments: Callable[[list[Array]], Array],
     leaves: list[Array],
     shifts: dict[int, Array],
     of_spot: int,
+    sides: Array,
     expired: Array,
 ) -> Array:
-    """How each payment moves with the numbers in the places of `shifts`.
+    """How each payment moves with the numbers in the places of `shifts`. It is read at `sides` of the spot.
 
     On a kink that is the mean of the two sides, and gamma is NaN. On a step delta is NaN.
     """
     spot = jnp.broadcast_to(leaves[of_spot], expired.shape)
-    sides = 1 + _ASIDE * epsilon() * _sides(problem(leaves)[1], spot)
 
     def paid(moved: dict[int, Array]) -> Array:
         numbers = [moved.get(place, leaf) for place, leaf in enumerate(leaves)]
         numbers[of_spot] = jnp.broadcast_to(numbers[of_spot], spot.shape) * sides
-        return _by_option(_payment, *problem(numbers)[1:])
+        return payments(numbers)
 
     if of_spot in shifts:
         values, slopes = lax.stop_gradient(jax.jvp(lambda spot: paid({of_spot: spot}), (spot,), (spot,)))
@@ -191,8 +194,8 @@ def _sides(contract: Contract, spot: Array) -> Array:
     return both
 
 
-def _payment(option: Contract, markets: tuple[Market, ...]) -> Array:
-    return payment(option, jnp.stack([market.spot for market in markets]))
+def _payment(looks: int, option: Contract, markets: tuple[Market, ...]) -> Array:
+    return payment(option, jnp.stack([market.spot for market in markets]), looks)
 
 
 def _by_option(

@@ -11,15 +11,15 @@ from levyjax.contracts.payoffs import as_payoff
 from levyjax.contracts.stepped import Stepped, on_later_dates
 
 # The prices on a path that is watched continuously. They are all alike, but a payoff may take differences.
-_CONTINUOUS_PRICES = 4
+LOOKS = 4
 
 
-def payment(contract: Contract, spots: Array) -> Array:
-    """The payment if the assets stay at these spots."""
-    return after_move(contract, spots, spots)
+def payment(contract: Contract, spots: Array, looks: int = LOOKS) -> Array:
+    """The payment if the assets stay at these spots. A continuous path has `looks` prices."""
+    return after_move(contract, spots, spots, looks)
 
 
-def after_move(contract: Contract, today: Array, later: Array) -> Array:
+def after_move(contract: Contract, today: Array, later: Array, looks: int = LOOKS) -> Array:
     """The payment if the assets move at once from `today` to `later`, and stay there."""
     seen = later if looks_later(contract) else today
     if isinstance(contract, Stepped):
@@ -29,7 +29,7 @@ def after_move(contract: Contract, today: Array, later: Array) -> Array:
         return regardless + contract.on_date(Points(*seen), 0.0)(left)
     assert isinstance(contract, PaysOnPath)
     times = contract.observed()
-    prices = seen[:, None] * jnp.ones(_CONTINUOUS_PRICES if times is None else len(times))
+    prices = seen[:, None] * jnp.ones(looks if times is None else len(times))
     path = Path(today, prices, later)
     return contract.paid_on(path if len(today) > 1 else Path(*(part[0] for part in path)))
 

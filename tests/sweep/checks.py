@@ -106,7 +106,7 @@ def _useful_error(case, price, error):
         # Imported here so that the sweep also runs on 0.2, which lacks it.
         from levyjax.methods.monte_carlo.netting import gross_payments
 
-        price = float(gross_payments(price, case.model, case.contract, case.market))
+        price = float(gross_payments(price, case.model, case.contract, case.market, looks=16))
     return tolerance(USEFUL_ERROR, case, price)
 
 

@@ -15,6 +15,7 @@ from levyjax.methods.book import by_solve
 from levyjax.methods.monte_carlo.netting import gross_payments
 from levyjax.methods.monte_carlo.payments import is_payable
 from levyjax.methods.monte_carlo.solve import SHARED, solve
+from levyjax.methods.monte_carlo.watching import STRIDES
 from levyjax.models.capabilities import HasFactors, offers
 from levyjax.paths.choice import has_paths, honoured, path_rules
 from levyjax.paths.draws import as_key
@@ -53,6 +54,11 @@ class MonteCarlo(Method):
     preference: ClassVar[int] = 90
     voids_lost_prices: ClassVar[bool] = False
 
+    @property
+    def _fewest_looks(self) -> int:
+        """The prices on the coarsest view of a path that is watched continuously."""
+        return -(-self.steps // STRIDES[-1])
+
     def rules(self) -> Iterable[Rule]:
         yield whole_number("paths", self.paths, 1, _MOST_PATHS)
         yield whole_number("steps", self.steps, 1, MOST_TIMES)
@@ -78,7 +84,7 @@ class MonteCarlo(Method):
         return self
 
     def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
-        return _AIM * gross_payments(price, model, contract, market)
+        return _AIM * gross_payments(price, model, contract, market, self._fewest_looks)
 
     def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
         def one(contract: Any, market: Any) -> Estimate:

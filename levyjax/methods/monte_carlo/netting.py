@@ -13,30 +13,35 @@ from levyjax.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.book import by_solve
 from levyjax.methods.monte_carlo.payments import grid_of, worth
+from levyjax.methods.monte_carlo.watching import STRIDES
 from levyjax.numerics.derivatives import held
 from levyjax.paths.choice import log_characteristics
 
 # Only an order of magnitude is wanted, so Brownian paths stand for every model. Their deviations are these
 # multiples of the model's, so that a swap on variance gains on some and loses on others.
 _SCALES = np.geomspace(2 / 3, 3 / 2, 64)
-_STEPS = 16
+_FEWEST_STEPS = 16
 # At so low a frequency u, log |φ(u)| is about −variance·u²/2.
 _FREQUENCY = 0.25
 
 
 def gross_payments(
-    price: ArrayLike, model: Any, contract: Contract, market: Market | tuple[Market, ...]
+    price: ArrayLike, model: Any, contract: Contract, market: Market | tuple[Market, ...], looks: int
 ) -> Array:
-    """Roughly what each option's holder gains plus what they lose, where `price` is the difference."""
-    return jnp.abs(price) + 2 * _cancelled(held(model), contract, market)
+    """Roughly what each option's holder gains plus what they lose, where `price` is the difference.
+
+    A user's payoff may not take a path of any length, so it gets one of the views that start at `looks`.
+    """
+    steps = next(looks * stride for stride in STRIDES if looks * stride >= _FEWEST_STEPS)
+    return jnp.abs(price) + 2 * _cancelled(held(model), contract, market, steps)
 
 
-def _cancelled(model: Any, contract: Contract, market: Market | tuple[Market, ...]) -> Array:
+def _cancelled(model: Any, contract: Contract, market: Market | tuple[Market, ...], steps: int) -> Array:
     """Roughly the lesser of what each option's holder gains and loses. It is 0 if payments have one sign."""
 
     def one(option: Contract, market: Market | tuple[Market, ...]) -> Estimate:
         markets = market if isinstance(market, tuple) else (market,)
-        grid, looks = grid_of(option, _STEPS)
+        grid, looks = grid_of(option, steps)
         today = jnp.stack([asset.spot for asset in markets])
         normals = np.random.default_rng(0).normal(size=(len(markets), len(grid.times), len(_SCALES)))
         logs = log_characteristics(model, jnp.array([_FREQUENCY + 0j]), option.maturity).real
