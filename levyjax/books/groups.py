@@ -8,10 +8,8 @@ import jax
 import numpy as np
 
 from levyjax.books.book import Book
+from levyjax.numerics.chunks import SIDE_BY_SIDE
 from levyjax.programs.sizes import SHARING_A_SOLVE, padded_length
-
-# How many solves an accelerator is sent at once. One alone leaves most of it idle.
-_BATCH = 16
 
 
 class _Groups:
@@ -53,7 +51,7 @@ def in_groups(function: Callable[..., Any], book: Book, shared: Collection[str])
     calls: np.ndarray = np.arange(len(groups.counts))
     leading = int(groups.has_vectors)
     if len(calls) > 1 and _on_accelerator():
-        calls, leading = np.pad(calls, (0, -len(calls) % _BATCH), "edge").reshape(-1, _BATCH), 2
+        calls, leading = np.pad(calls, (0, -len(calls) % SIDE_BY_SIDE), "edge").reshape(-1, SIDE_BY_SIDE), 2
 
     def joined(*parts: Any) -> np.ndarray:
         table = np.stack([np.asarray(part) for part in parts])

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 # Enough to keep an accelerator busy, and few enough that memory does not grow with the work.
-_SIDE_BY_SIDE = 16
+SIDE_BY_SIDE = 16
 
 
 def over_rows(function: Callable[[Any], Any], rows: Any) -> Any:
@@ -19,7 +19,7 @@ def over_rows(function: Callable[[Any], Any], rows: Any) -> Any:
         return jax.lax.map(function, rows)
     # `lax.map`'s own `batch_size` fails on a result with no entries, and compiles a remainder separately.
     length = len(jax.tree.leaves(rows)[0])
-    count = math.ceil(length / _SIDE_BY_SIDE)
+    count = math.ceil(length / SIDE_BY_SIDE)
     size = math.ceil(length / count)
     places = np.minimum(np.arange(count * size), length - 1).reshape(count, size)
     results = jax.lax.map(jax.vmap(function), jax.tree.map(lambda table: table[places], rows))

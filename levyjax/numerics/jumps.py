@@ -15,6 +15,7 @@ from jax.custom_derivatives import SymbolicZero
 
 from levyjax.numerics.branches import only_if
 from levyjax.numerics.cells import Function, roughest_point
+from levyjax.numerics.closures import opened
 from levyjax.numerics.promotion import custom_jvp
 from levyjax.numerics.sharding import varying_as
 from levyjax.precision import epsilon
@@ -48,14 +49,13 @@ def slide_of_jumps(payoff: Function, prices: Array, room: Array, every_kink: boo
     prices, room = lax.stop_gradient((prices, room))
     prices = varying_as(prices, room, payoff(prices))
     # A new function each time, as JAX would remember the terms of one that it had met.
-    traced = jax.make_jaxpr(lambda price: payoff(price))(prices[0])
-    program = traced.jaxpr
+    program, terms = opened(lambda arrays: payoff(*arrays), [prices[0]])
 
     def formula(terms: Sequence[Array], price: Array) -> Array:
-        return jax.core.eval_jaxpr(program, terms, price)[0]
+        return program([price, *terms])
 
     windows = jnp.clip(room / 2, *(epsilon() ** power * jnp.abs(prices) for power in (_NARROWEST, _WIDEST)))
-    return jax.vmap(functools.partial(_slide, formula, every_kink, list(traced.consts)))(prices, windows)
+    return jax.vmap(functools.partial(_slide, formula, every_kink, terms))(prices, windows)
 
 
 @functools.partial(custom_jvp, nondiff_argnums=(0, 1))
