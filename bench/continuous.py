@@ -8,7 +8,7 @@ import numpy as np
 import levyjax as lj
 from bench.harness import side_by_side, table, timed, whole_processes
 from bench.workload import MARKET, MODELS, OPTIONS
-from levyjax.schedules import replaced
+from levyjax._core.records import replaced
 
 STRIKES = np.linspace(85, 125, 40)
 STRIP = lj.Barrier(STRIKES, 1, lower=80)

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 import levyjax as lj
 from bench.harness import table, timed
 from bench.workload import HESTON, MARKET, MATURITY, MODELS, OPTIONS, RATE, SPOT, exact_prices, strikes
-from levyjax.schedules import replaced
+from levyjax._core.records import replaced
 from tests.reference import cases, problem_of
 
 CGMY = MODELS[0]

@@ -9,8 +9,8 @@ import numpy as np
 import levyjax as lj
 from bench.harness import side_by_side, table
 from bench.workload import MARKET, MODELS, OPTIONS, STRIKE
+from levyjax._core.programs.xla_options import for_fast_code
 from levyjax.numerics import elementary
-from levyjax.programs.xla_options import for_fast_code
 
 NODES = 128
 wide_jit = functools.partial(jax.jit, compiler_options=for_fast_code())

@@ -2,10 +2,14 @@
 
 import lazy_loader
 
-from levyjax.importing import without_collections
+from levyjax._core.importing import without_collections
 
 with without_collections():
-    from levyjax import precision as precision  # First, so that no array is made in 32 bits.
+    from levyjax._core import precision as precision  # First, so that no array is made in 32 bits.
+
+    # isort: split
+    from levyjax import checks as checks
+    from levyjax._core import moved as moved
 
     # The function shares its module's name, so it must be bound before anything else imports that module.
     from levyjax.greeks import greeks as greeks

@@ -6,15 +6,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.books.padding import in_padded_book
-from levyjax.checks import FINITE, POSITIVE, Rule, common_shape, enforce, hold_throughout
-from levyjax.methods.sinh.inversion import Plan, invert
-from levyjax.methods.sinh.law import Law
-from levyjax.methods.sinh.sums import Integral
+from levyjax._core.precision import epsilon
+from levyjax._core.programs.compiled import compiled
+from levyjax._core.records import Real, as_real
+from levyjax._core.rules import FINITE, POSITIVE, Rule, common_shape, enforce, hold_throughout
+from levyjax.methods.european.sinh.inversion import Settings, invert
+from levyjax.methods.european.sinh.law import Law
+from levyjax.methods.european.sinh.sums import Integral
 from levyjax.models.base import FourierModel
 from levyjax.models.capabilities import offers
-from levyjax.precision import epsilon
-from levyjax.pytrees import Real, as_real, compiled
+from levyjax.pricing.padding import in_padded_book
 
 
 def density(model: FourierModel, x: Real, t: Real = 1.0) -> Array:
@@ -55,7 +56,7 @@ def _checked(model: FourierModel, x: Real, t: Real) -> tuple[Real, Real]:
 def _inverted(model: FourierModel, x: Array, t: Array, poles: tuple[float, ...]) -> Integral:
     valid = hold_throughout(model.rules()) & jnp.isfinite(x) & (t > 0)
     x, t = jnp.where(valid, -x, 0.0), jnp.where(t > 0, t, 1.0)
-    integral = invert(Law(model, of_returns=False), poles, x, t, Plan(per_strike=True, nodes=None))
+    integral = invert(Law(model, of_returns=False), poles, x, t, Settings(per_strike=True, nodes=None))
     converged = integral.error <= epsilon() ** 0.4 * (jnp.abs(integral.value) + 1e-2)
     return integral._replace(value=jnp.where(valid & converged, integral.value, jnp.nan))
 

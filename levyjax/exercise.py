@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.books.rules import validity
+from levyjax._core.programs.compiled import compiled
 from levyjax.contracts.early_exercise import American, Bermudan
-from levyjax.market import Market
-from levyjax.methods.boundary_iteration.method import BoundaryIteration
+from levyjax.markets.market import Market
+from levyjax.methods.early_exercise.boundary_iteration.method import BoundaryIteration
 from levyjax.methods.stepping.method import FourierStepping, SemiLagrangian, Stepping
 from levyjax.models.base import Model
-from levyjax.pricing import run_checked
-from levyjax.pytrees import compiled
+from levyjax.pricing.entry import run_checked
+from levyjax.pricing.validation import validity
 
 
 class ExerciseBoundary(NamedTuple):

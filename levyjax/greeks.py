@@ -9,13 +9,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax._core.programs.compiled import compiled
 from levyjax.contracts.base import Contract
 from levyjax.expiry.limits import limit_in_maturity, may_expire, with_limits
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.methods.base import Method
 from levyjax.models.base import Model
-from levyjax.pricing import Markets, assess, run_book
-from levyjax.pytrees import compiled
+from levyjax.pricing.entry import Markets, assess, run_book
 
 
 class Greeks(NamedTuple):

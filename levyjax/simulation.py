@@ -8,7 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.checks import (
+from levyjax._core.programs.compiled import compiled
+from levyjax._core.records import Real
+from levyjax._core.rules import (
     MOST_TIMES,
     NON_NEGATIVE,
     Rule,
@@ -18,16 +20,15 @@ from levyjax.checks import (
     is_concrete,
     whole_number,
 )
-from levyjax.market import Market
+from levyjax.markets.market import Market
+from levyjax.markets.schedules import as_series, increasing
 from levyjax.models.base import Model
 from levyjax.models.capabilities import HasFactors, offers
 from levyjax.paths.choice import has_paths, honoured, path_rules, paths_of
 from levyjax.paths.draws import Independent, as_key
-from levyjax.paths.grid import Grid
+from levyjax.paths.grid import TimeGrid
 from levyjax.paths.moments import warn_of_infinite_variance
 from levyjax.paths.pieces import as_count, as_devices, over_pieces, piece_size
-from levyjax.pytrees import Real, compiled
-from levyjax.schedules import as_series, increasing
 
 
 @jax.tree_util.register_static
@@ -68,7 +69,7 @@ def simulate(
     enforce([whole_number("steps", sizes.steps, 1, MOST_TIMES)])
     times = np.asarray(times, float) if is_concrete(times) else times
     enforce(_time_rules(times))
-    spots, valid = _simulate(model, markets, Grid.at(times), as_key(key), sizes)
+    spots, valid = _simulate(model, markets, TimeGrid.at(times), as_key(key), sizes)
     if is_concrete(valid) and not valid:
         with np.errstate(all="ignore"):
             enforce(_rules(model, markets, times))
@@ -117,7 +118,7 @@ def _rules(model: Model, markets: tuple[Market, ...], times: Real) -> Iterator[R
 
 
 @compiled
-def _simulate(model: Model, markets: Any, grid: Grid, key: Array, sizes: _Sizes) -> tuple[Array, Array]:
+def _simulate(model: Model, markets: Any, grid: TimeGrid, key: Array, sizes: _Sizes) -> tuple[Array, Array]:
     valid = hold_throughout(_rules(model, markets, grid.times))
     source = paths_of(model, markets, grid, sizes.steps)
     largest = piece_size(2 * sizes.paths, max(len(grid.times), sizes.steps if source.order else 1))

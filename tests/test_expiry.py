@@ -10,8 +10,8 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import levyjax as lj
+from levyjax._core.programs.compiled import compiled
 from levyjax.expiry.limits import limit_in_maturity
-from levyjax.pytrees import compiled
 
 SPOT, RATE, YIELD, SIGMA = 101.3, 0.031, 0.012, 0.23
 MARKET, CURVED = lj.Market(SPOT, RATE, YIELD), lj.Market(SPOT, lj.Curve([0.4, 2], [RATE, 0.05]), YIELD)

@@ -7,12 +7,13 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax._core.precision import epsilon
 from levyjax.black.european import terms_from
 from levyjax.black.route import Route
 from levyjax.black.search import QUEUE, Pricer, search, with_implicit_derivative
 from levyjax.black.status import Range
-from levyjax.market import Market
-from levyjax.methods.boundary_iteration.options import (
+from levyjax.markets.market import Market
+from levyjax.methods.early_exercise.boundary_iteration.options import (
     Options,
     as_puts,
     by_pieces,
@@ -20,8 +21,7 @@ from levyjax.methods.boundary_iteration.options import (
     piece_size,
     prices,
 )
-from levyjax.methods.boundary_iteration.value import value
-from levyjax.precision import epsilon
+from levyjax.methods.early_exercise.boundary_iteration.value import value
 
 
 @final

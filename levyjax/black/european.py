@@ -8,7 +8,7 @@ from jax import Array
 from levyjax.black.route import Route
 from levyjax.black.status import Range
 from levyjax.black.unit import unit_implied_vol, unit_price
-from levyjax.market import Market
+from levyjax.markets.market import Market
 
 
 class Terms(NamedTuple):

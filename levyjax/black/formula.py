@@ -8,19 +8,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.programs.compiled import compiled
+from levyjax._core.records import Real, as_real
+from levyjax._core.rules import NON_NEGATIVE, common_shape, enforce, is_concrete
 from levyjax.black.american import ByBoundary
 from levyjax.black.european import ByFormula
-from levyjax.black.route import Route, screened
+from levyjax.black.route import Route, sanitised
 from levyjax.black.status import VolStatus as VolStatus
 from levyjax.black.status import where_solved
 from levyjax.black.stepped import ByStepping
-from levyjax.books.padding import in_padded_book
-from levyjax.checks import NON_NEGATIVE, common_shape, enforce, is_concrete
 from levyjax.contracts.early_exercise import American
 from levyjax.contracts.european import European
-from levyjax.market import Feature, Market
-from levyjax.methods.boundary_iteration.options import may_be_two_sided
-from levyjax.pytrees import Real, as_real, compiled
+from levyjax.markets.market import Feature, Market
+from levyjax.methods.early_exercise.boundary_iteration.options import may_be_two_sided
+from levyjax.pricing.padding import in_padded_book
 
 
 def black_price(vol: Real, contract: European | American, market: Market) -> Array:
@@ -99,19 +100,19 @@ def _escrow_fits(maturity: Array, market: Market) -> Array:
 
 @compiled
 def _black_price(vol: Array, contract: Any, market: Market, route: Route) -> Array:
-    contract, market, valid = screened(contract, market)
+    contract, market, valid = sanitised(contract, market)
     valid &= NON_NEGATIVE.rule("vol", vol).holds
     return jnp.where(valid, route.price(jnp.where(valid, vol, 1.0), contract, market), jnp.nan)
 
 
 @compiled
 def _implied_vol_status(price: Array, contract: Any, market: Market, route: Route) -> Array:
-    contract, market, valid = screened(contract, market)
+    contract, market, valid = sanitised(contract, market)
     return route.range(contract, market).classify(price, valid)[0]
 
 
 @compiled
 def _implied_vol(price: Array, contract: Any, market: Market, route: Route) -> Array:
-    contract, market, valid = screened(contract, market)
+    contract, market, valid = sanitised(contract, market)
     status, solved = route.range(contract, market).classify(price, valid)
     return where_solved(route.vol(jnp.where(solved, price, jnp.nan), contract, market), status, solved)

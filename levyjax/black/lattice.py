@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from levyjax.dividends import is_due
-from levyjax.market import Market
+from levyjax.markets.dividends import is_due
+from levyjax.markets.market import Market
 
 _STEPS = 108
 # Nodes on each side of the spot. They reach 4.2 deviations.

@@ -6,12 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.rules import common_shape
 from levyjax.black.european import terms_of
 from levyjax.black.status import Range
-from levyjax.checks import common_shape
-from levyjax.curves import accrued
-from levyjax.market import Feature, Market
-from levyjax.methods.boundary_iteration.options import Options
+from levyjax.markets.curves import accrued
+from levyjax.markets.market import Feature, Market
+from levyjax.methods.early_exercise.boundary_iteration.options import Options
 
 
 def european_range(contract: Any, market: Market) -> Range:

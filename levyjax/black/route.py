@@ -6,11 +6,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax._core.records import Record, replaced
+from levyjax._core.rules import all_hold
 from levyjax.black.status import Range
-from levyjax.checks import all_hold
-from levyjax.market import Market
-from levyjax.pytrees import Record
-from levyjax.schedules import replaced
+from levyjax.markets.market import Market
 
 
 class Route(Record):
@@ -29,7 +28,7 @@ class Route(Record):
         """The volatility of each price strictly within its range. A NaN price may give any finite number."""
 
 
-def screened(contract: Any, market: Market) -> tuple[Any, Market, Array]:
+def sanitised(contract: Any, market: Market) -> tuple[Any, Market, Array]:
     """The terms with 1 in each field of an entry that breaks a rule, and where none does."""
     valid = all_hold([*contract.rules(), *market.rules(), *market.maturity_rules(contract.maturity)])
 

@@ -12,12 +12,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from levyjax._core.precision import epsilon
+from levyjax._core.promotion import custom_jvp
 from levyjax.black.european import Terms
 from levyjax.black.status import Range
 from levyjax.black.unit import unit_implied_vol
 from levyjax.numerics.fusion import stored
-from levyjax.numerics.promotion import custom_jvp
-from levyjax.precision import epsilon
 
 # A search is given this many rounds' worth of options, so that few of its rounds are short of work.
 QUEUE = 16

@@ -7,18 +7,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax._core.precision import epsilon
 from levyjax.black.european import terms_of
 from levyjax.black.limits import american_range, european_range
 from levyjax.black.route import Route, flattened
 from levyjax.black.search import Pricer, search, with_implicit_derivative
 from levyjax.black.status import Range
 from levyjax.contracts.early_exercise import American
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.methods.book import with_entries
 from levyjax.models.diffusions import BlackScholes
 from levyjax.numerics.derivatives import not_below
-from levyjax.precision import epsilon
-from levyjax.pricing import choose_method
+from levyjax.pricing.entry import choose_method
 
 # Below this vol·√T a grid cannot resolve the law, and the price is its limit to 4e-7 of the spot.
 _LEAST_TOTAL_VOL = 1e-6

@@ -5,20 +5,21 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax._core.programs.compiled import compiled
+from levyjax._core.records import Real
 from levyjax.black.american import ByBoundary
 from levyjax.black.european import Terms, terms_of
 from levyjax.black.formula import run
 from levyjax.black.lattice import Schedule, premium, schedule_of
 from levyjax.black.limits import american_range
-from levyjax.black.route import Route, flattened, screened
+from levyjax.black.route import Route, flattened, sanitised
 from levyjax.black.search import QUEUE, Pricer, search
 from levyjax.black.status import where_solved
 from levyjax.contracts.early_exercise import American
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.methods.book import with_entries
-from levyjax.methods.boundary_iteration.options import piece_size
+from levyjax.methods.early_exercise.boundary_iteration.options import piece_size
 from levyjax.numerics.chunks import in_chunks
-from levyjax.pytrees import Real, compiled
 
 # The lattice's own error is far above what these leave.
 _TOLERANCE, _MOST_TRIES = 1e-5, 12
@@ -37,7 +38,7 @@ def european_equivalent(price: Real, contract: American, market: Market) -> Arra
 
 @compiled
 def _european_equivalent(price: Array, contract: Any, market: Market, route: Route) -> Array:
-    contract, market, valid = screened(contract, market)
+    contract, market, valid = sanitised(contract, market)
     status, solved = route.range(contract, market).classify(price, valid)
     invert = route.vol if isinstance(route, ByBoundary) else _vol_on_a_lattice
     vol = invert(jnp.where(solved, price, jnp.nan), contract, market) if status.size else price

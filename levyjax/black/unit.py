@@ -13,8 +13,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax._core.promotion import custom_jvp
 from levyjax.numerics.mills import mills, mills_with_drop
-from levyjax.numerics.promotion import custom_jvp
 
 _PEAK = 1 / math.sqrt(2 * math.pi)
 

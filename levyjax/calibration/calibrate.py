@@ -10,6 +10,8 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from levyjax._core.programs.compiled import compiled
+from levyjax._core.records import Real
 from levyjax.calibration.cautions import with_advice_on_wings
 from levyjax.calibration.diagnosis import fit_of
 from levyjax.calibration.fit import Fit
@@ -19,7 +21,6 @@ from levyjax.calibration.solver import Problem, Solution, solve
 from levyjax.calibration.starts import Fixed, Start
 from levyjax.methods.base import Method
 from levyjax.models.base import Model
-from levyjax.pytrees import Real, compiled
 from levyjax.quotes.quotes import Quotes
 
 _solve = compiled(solve)

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.records import Real
+from levyjax._core.rules import Rule
 from levyjax.calibration.parameters import parameters_of, with_parameters
-from levyjax.checks import Rule
 from levyjax.models.base import MartingaleModel
 from levyjax.models.levy import LevyModel
-from levyjax.pytrees import Real
 
 
 @final

@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax._core.promotion import custom_jvp
 from levyjax.numerics.elimination import solve_unpivoted
-from levyjax.numerics.promotion import custom_jvp
 
 
 class Point(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 from levyjax.calibration.implied_market import market_of
 from levyjax.calibration.parameters import parameters_of
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.quotes.quotes import Quotes
 
 

@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
-from levyjax.curves import Curve
-from levyjax.dividends import Dividends, is_due
-from levyjax.market import Market
+from levyjax.markets.curves import Curve
+from levyjax.markets.dividends import Dividends, is_due
+from levyjax.markets.market import Market
 from levyjax.quotes.quotes import Quotes
 
 # Forwards or discount factors of one expiry that differ by less than this differ by rounding.

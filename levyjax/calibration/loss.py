@@ -6,11 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.programs.compiled import compiled
+from levyjax._core.records import Real, as_real
+from levyjax._core.rules import NON_NEGATIVE, POSITIVE, enforce
 from levyjax.calibration.target import Residuals, Target, places_of, residuals, row_count, target_of
-from levyjax.checks import NON_NEGATIVE, POSITIVE, enforce
 from levyjax.methods.base import Method
 from levyjax.models.base import Model
-from levyjax.pytrees import Real, as_real, compiled
 from levyjax.quotes.quotes import Quotes
 
 

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.checks import FINITE, Interval
+from levyjax._core.rules import FINITE, Interval
 from levyjax.models.base import Model
 
 M = TypeVar("M", bound=Model)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from levyjax._core.records import Real
 from levyjax.calibration.calibrate import fitted
 from levyjax.calibration.cautions import with_advice_on_wings
 from levyjax.calibration.continued import Continued
@@ -17,7 +18,6 @@ from levyjax.calibration.starts import Fixed, Start
 from levyjax.methods.base import Method
 from levyjax.models.levy import LevyModel
 from levyjax.models.piecewise import Piecewise
-from levyjax.pytrees import Real
 from levyjax.quotes.quotes import Quotes
 
 

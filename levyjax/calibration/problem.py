@@ -7,14 +7,14 @@ from typing import Any
 import jax
 import numpy as np
 
+from levyjax._core.records import Real
+from levyjax._core.rules import require_untraced
 from levyjax.calibration.loss import criterion_of, weights_of
 from levyjax.calibration.parameters import parameters_of
 from levyjax.calibration.solver import Problem
 from levyjax.calibration.starts import Fixed, Start, held_values, start_vectors, starting_models
 from levyjax.calibration.target import places_of, row_count, target_of
-from levyjax.checks import require_untraced
 from levyjax.models.base import Model
-from levyjax.pytrees import Real
 from levyjax.quotes.quotes import Quotes
 
 

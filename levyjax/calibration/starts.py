@@ -8,11 +8,11 @@ from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
+from levyjax._core.records import as_real
+from levyjax._core.rules import FINITE, MOST_TERMS, enforce
 from levyjax.calibration.parameters import parameters_of, with_parameters
-from levyjax.checks import FINITE, MOST_TERMS, enforce
 from levyjax.models.base import Model
 from levyjax.models.catalog import model_class
-from levyjax.pytrees import as_real
 from levyjax.quotes.quotes import Quotes
 
 Start = Model | type[Model] | str

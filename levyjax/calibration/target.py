@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.precision import epsilon
 from levyjax.black.formula import implied_vol
 from levyjax.contracts.european import European
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.methods.base import Method
 from levyjax.models.base import Model
-from levyjax.precision import epsilon
-from levyjax.pricing import price_with_error
+from levyjax.pricing.entry import price_with_error
 from levyjax.quotes.quotes import Quotes, in_blocks
 
 # The options of a row share one maturity, and so most of the work. One width serves every chain.

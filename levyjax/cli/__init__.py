@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from levyjax import __version__
-from levyjax.importing import without_collections
+from levyjax._core.importing import without_collections
 
 # Each is a function, or a group of commands, in the module of its name.
 _COMMANDS = ("price", "calibrate", "demo", "cache")

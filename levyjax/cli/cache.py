@@ -2,7 +2,7 @@
 
 import typer
 
-from levyjax.programs import store
+from levyjax._core.programs import store
 
 cache = typer.Typer(help="Show or clear the compiled programs that are kept on disk.")
 

@@ -5,16 +5,16 @@ from typing import Any
 import jax
 import numpy as np
 
+from levyjax._core.programs.compiled import compiled
 from levyjax.black.formula import implied_vol
 from levyjax.contracts.base import Contract
 from levyjax.contracts.early_exercise import American
 from levyjax.contracts.european import European
 from levyjax.greeks import Greeks, greeks
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.methods.base import Method
 from levyjax.models.base import Model
-from levyjax.pricing import price_with_error
-from levyjax.pytrees import compiled
+from levyjax.pricing.entry import price_with_error
 
 # A volatility is shown only if the price that it comes from has three good digits.
 _GOOD = 1e-3

@@ -16,10 +16,10 @@ from levyjax.contracts.barrier import Barrier
 from levyjax.contracts.early_exercise import American
 from levyjax.contracts.european import European
 from levyjax.greeks import greeks
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.models.normal_tempered_stable import NIG
 from levyjax.models.tempered_stable import CGMY
-from levyjax.pricing import price, price_with_error
+from levyjax.pricing.entry import price, price_with_error
 
 if TYPE_CHECKING:
     from levyjax.calibration.fit import Fit
@@ -92,7 +92,7 @@ def _price_from(fit: "Fit") -> None:
     strike = np.array([90.0, 100.0, 110.0])
     contracts = {
         "American puts": American(strike, 1.0, call=False),
-        "Calls knocked out at 85, watched monthly,": Barrier(strike, 1.0, lower=85.0, dates=12),
+        "Calls knocked out at 85, monitored monthly,": Barrier(strike, 1.0, lower=85.0, dates=12),
     }
     for title, contract in contracts.items():
         typer.secho(f"\n{title} for one year, from that fit and its curves", bold=True)

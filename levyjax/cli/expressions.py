@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Collection
 from typing import TypeAlias
 
-from levyjax.checks import MOST_TERMS
+from levyjax._core.rules import MOST_TERMS
 from levyjax.cli.quantities import Unclear, fraction, naming, variance, volatility, with_warning, years
 from levyjax.models.base import Model
 from levyjax.models.catalog import model_class

@@ -7,9 +7,9 @@ import typer
 
 from levyjax.cli.arguments import numbers
 from levyjax.cli.schedules import cash_dividends, rates
-from levyjax.curves import Curve
-from levyjax.market import Market
-from levyjax.pricing import Markets
+from levyjax.markets.curves import Curve
+from levyjax.markets.market import Market
+from levyjax.pricing.entry import Markets
 
 if TYPE_CHECKING:
     from levyjax.calibration.fit import Fit

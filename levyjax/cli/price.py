@@ -23,7 +23,7 @@ from levyjax.cli.markets import Typed, market_of
 from levyjax.cli.quantities import with_warning, years
 from levyjax.cli.schedules import names_file
 from levyjax.cli.terms import bounds_of, contract_classes, contract_name, dates_of, strike_reader, typed_terms
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.methods.base import Method
 from levyjax.methods.catalog import built_in
 from levyjax.models.base import Model
@@ -163,7 +163,7 @@ def _model_of(text: str | None, parameters: list[str], path: Path | None) -> "tu
 def _method_of(name: str | None) -> Method | None:
     if not name:
         return None
-    from levyjax.methods.sinh import Sinh
+    from levyjax.methods.european.sinh.method import Sinh
 
     known = {type(method).__name__.lower(): method for method in built_in()}
     known["perstrike"] = Sinh(per_strike=True)

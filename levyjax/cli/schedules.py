@@ -24,8 +24,8 @@ from levyjax.cli.quantities import (
     years,
 )
 from levyjax.cli.two_columns import DATE, Row, Table, read_table
-from levyjax.curves import Curve
-from levyjax.dividends import Dividends
+from levyjax.markets.curves import Curve
+from levyjax.markets.dividends import Dividends
 from levyjax.quotes.tables.numbers import decimal_mark, number
 
 # Bare times beyond these are days, or a spreadsheet's day numbers. Swap curves run to 60 years. A list

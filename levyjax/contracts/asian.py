@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.checks import POSITIVE, Rule
+from levyjax._core.records import Real
+from levyjax._core.rules import POSITIVE, Rule
 from levyjax.contracts.base import Option
 from levyjax.contracts.dates import Dated, schedule
 from levyjax.contracts.on_path import Path, PaysOnPath
-from levyjax.pytrees import Real
-from levyjax.schedules import series
+from levyjax.markets.schedules import series
 
 
 @final

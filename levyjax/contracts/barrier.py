@@ -7,12 +7,12 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import FINITE, NON_NEGATIVE, Interval, Rule
+from levyjax._core.records import Real, real
+from levyjax._core.rules import FINITE, NON_NEGATIVE, Interval, Rule
 from levyjax.contracts.dates import schedule
 from levyjax.contracts.events import Knock
 from levyjax.contracts.payoffs import Payoff
 from levyjax.contracts.stepped import Stepped, SteppedOption
-from levyjax.pytrees import Real, real
 
 
 class Barred(Stepped):
@@ -46,7 +46,7 @@ class Barred(Stepped):
 class Barrier(SteppedOption, Barred):
     """A European option that is knocked "out" or "in" if S ≤ lower or S ≥ upper, today or on `dates`.
 
-    Without `dates` it is watched continuously. A knock-out pays `rebate` when it is knocked. A knock-in
+    Without `dates` it is monitored continuously. A knock-out pays `rebate` when it is knocked. A knock-in
     pays it at maturity, if it never was. `lower=0` and `upper=inf` are no barrier. `dates` and `payoff`
     are as for `Bermudan`.
 

@@ -7,9 +7,8 @@ from typing import Self
 
 import equinox as eqx
 
-from levyjax.checks import NON_NEGATIVE, Rule, common_shape
-from levyjax.pytrees import Flag, Real, Record, as_flag, as_real, flag, real
-from levyjax.schedules import replaced
+from levyjax._core.records import Flag, Real, Record, as_flag, as_real, flag, real, replaced
+from levyjax._core.rules import NON_NEGATIVE, Rule, common_shape
 
 
 class Contract(Record):

@@ -7,11 +7,11 @@ from typing import Any, final
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import Rule
+from levyjax._core.records import Real, real
+from levyjax._core.rules import Rule
 from levyjax.contracts.dates import Dated, schedule
 from levyjax.contracts.on_path import Path, PaysOnPath
-from levyjax.pytrees import Real, real
-from levyjax.times import after
+from levyjax.markets.times import after
 
 
 @final

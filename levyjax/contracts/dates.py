@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.checks import MOST_TIMES, Rule, check_size
+from levyjax._core.records import Real, as_real, replaced
+from levyjax._core.rules import MOST_TIMES, Rule, check_size
 from levyjax.contracts.base import Contract
-from levyjax.pytrees import Real, as_real
-from levyjax.schedules import increasing, replaced
-from levyjax.times import even_dates, further_off, not_after, within_life
+from levyjax.markets.schedules import increasing
+from levyjax.markets.times import even_dates, further_off, not_after, within_life
 
 _MOST_DATES = 2**20
 

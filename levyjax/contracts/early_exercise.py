@@ -2,10 +2,10 @@
 
 from typing import Any, ClassVar
 
+from levyjax._core.records import Real
 from levyjax.contracts.dates import schedule
 from levyjax.contracts.events import Exercise
 from levyjax.contracts.stepped import SteppedOption
-from levyjax.pytrees import Real
 
 
 class _Exercisable(SteppedOption):

@@ -12,9 +12,9 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax._core.modules import Module
+from levyjax._core.records import Real
 from levyjax.contracts.payoffs import Payoff, as_payoff
-from levyjax.modules import Module
-from levyjax.pytrees import Real
 
 Change = Callable[[Array], Array]
 

@@ -6,12 +6,11 @@ from typing import Self, final
 import jax.numpy as jnp
 from jax import Array, lax
 
-from levyjax.checks import Rule
+from levyjax._core.records import Real, real, replaced
+from levyjax._core.rules import Rule
 from levyjax.contracts.base import Option
 from levyjax.contracts.on_path import Path, PaysOnPath
-from levyjax.pytrees import Real, real
-from levyjax.schedules import replaced
-from levyjax.times import further_off, not_after, within_life
+from levyjax.markets.times import further_off, not_after, within_life
 
 
 @final

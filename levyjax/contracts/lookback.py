@@ -9,11 +9,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import POSITIVE, Rule
+from levyjax._core.records import Flag, Real, flag, real
+from levyjax._core.rules import POSITIVE, Rule
 from levyjax.contracts.base import Option
 from levyjax.contracts.dates import Dated, schedule
 from levyjax.contracts.on_path import Path, PaysOnPath
-from levyjax.pytrees import Flag, Real, flag, real
 
 
 class OnExtreme(Dated, PaysOnPath):
@@ -68,7 +68,7 @@ class Lookback(Option, OnExtreme):  # type: ignore[misc]  # mypy takes the abstr
     """Pays max(max S − strike, 0) at maturity, or max(strike − min S, 0) where `call` is false.
 
     The extreme is taken over today's spot, the prices on `dates`, and `extreme`, the one reached so
-    far. Without `dates` the price is watched continuously.
+    far. Without `dates` the price is monitored continuously.
 
     >>> option = lj.Lookback(strike=100, maturity=1, dates=1)
     >>> print(f"{lj.price(lj.BlackScholes(0.2), option, lj.Market(100)):.6f}")

@@ -9,7 +9,7 @@ from jax import Array
 class Path(NamedTuple):
     """One path of the price, as one option sees it.
 
-    `spots` holds the price at each of the contract's `observed()` times. If the contract is watched
+    `spots` holds the price at each of the contract's `observed()` times. If the contract is monitored
     continuously, it holds the price on a fine grid of equal steps that end at maturity. On two assets
     each field has a leading axis for them.
     """

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, final
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.callables import function
+from levyjax._core.callables import function
+from levyjax._core.records import Real, real
 from levyjax.contracts.dates import Dated, schedule
 from levyjax.contracts.on_path import Path, PaysOnPath
-from levyjax.pytrees import Real, real
 
 
 @final

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, final
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.modules import Module
-from levyjax.pytrees import Flag, Real
+from levyjax._core.modules import Module
+from levyjax._core.records import Flag, Real
 
 
 class Payoff(Module):

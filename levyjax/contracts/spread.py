@@ -6,7 +6,7 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import FINITE, Rule
+from levyjax._core.rules import FINITE, Rule
 from levyjax.contracts.base import Option
 from levyjax.contracts.on_path import Path, PaysOnPath
 from levyjax.contracts.payoffs import Vanilla

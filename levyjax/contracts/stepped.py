@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 from jax import Array, lax
 
-from levyjax.callables import function
+from levyjax._core.callables import function
+from levyjax._core.records import Real
 from levyjax.contracts.base import Option
 from levyjax.contracts.dates import Dated
 from levyjax.contracts.events import Change, Event, Space
 from levyjax.contracts.payoffs import Formula, Payoff, Vanilla
-from levyjax.pytrees import Real
 
 
 class Stepped(Dated):

@@ -6,18 +6,18 @@ from typing import Any, final
 import equinox as eqx
 import numpy as np
 
-from levyjax.checks import Rule
+from levyjax._core.records import Real, real
+from levyjax._core.rules import Rule
 from levyjax.contracts.barrier import Barred
 from levyjax.contracts.dates import schedule
 from levyjax.contracts.events import Knock
-from levyjax.pytrees import Real, real
 
 
 @final
 class Touch(Barred):
     """Pays 1 if S ≤ lower or S ≥ upper, today or on `dates`; with `knock="out"`, if that never happens.
 
-    Without `dates` it is watched continuously. It pays at maturity, or at the touch if `at_hit`.
+    Without `dates` it is monitored continuously. It pays at maturity, or at the touch if `at_hit`.
 
     >>> no_touch = lj.Touch(maturity=1, lower=80, upper=120, dates=1, knock="out")
     >>> print(f"{lj.price(lj.BlackScholes(0.2), no_touch, lj.Market(100)):.4f}")

@@ -6,11 +6,11 @@ from typing import Any, final
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import NON_NEGATIVE, POSITIVE, Rule
+from levyjax._core.records import Real, real
+from levyjax._core.rules import NON_NEGATIVE, POSITIVE, Rule
 from levyjax.contracts.base import Option
 from levyjax.contracts.dates import Dated, schedule
 from levyjax.contracts.on_path import Path, PaysOnPath
-from levyjax.pytrees import Real, real
 
 
 class OnVariance(Dated, PaysOnPath):

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from levyjax._core.precision import epsilon
 from levyjax.contracts.asian import Asian
 from levyjax.contracts.barrier import Barred
 from levyjax.contracts.base import Contract
@@ -25,10 +26,9 @@ from levyjax.contracts.spread import Spread
 from levyjax.expiry.corners import FARTHEST, of_piecewise_linear, of_spread
 from levyjax.expiry.jumps import Corners, Instant, convexity, instant_of_factor, instant_of_price
 from levyjax.expiry.payments import after_move, looks_later, payment
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.models.base import FourierModel, Model
 from levyjax.models.capabilities import Driven, HasFactors, offers
-from levyjax.precision import epsilon
 
 # A corner this many roundings from the spot is on it.
 _ON_CORNER = 64

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from levyjax._core.precision import epsilon
 from levyjax.expiry.jumps import Corners
-from levyjax.precision import epsilon
 
 # No jump in log price is taken to be this large.
 FARTHEST = 20.0

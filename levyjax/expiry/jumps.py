@@ -16,11 +16,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from levyjax._core.precision import epsilon
+from levyjax._core.records import Real
 from levyjax.models.base import FourierModel
 from levyjax.models.levy import LevyModel
 from levyjax.models.normal_jumps import NormalJumps, normal_jumps_of
-from levyjax.precision import epsilon
-from levyjax.pytrees import Real
 
 # The contour is a hyperbola at this angle from the vertical. The step leaves an error of exp(−2π·angle/step),
 # and the nodes reach far enough for jumps of 1e-8.

@@ -14,7 +14,13 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from levyjax.checks import is_concrete
+from levyjax._core.branches import only_if
+from levyjax._core.closures import closes_over_tracers, has_function, opened
+from levyjax._core.precision import epsilon
+from levyjax._core.promotion import custom_jvp
+from levyjax._core.records import replaced
+from levyjax._core.rules import is_concrete
+from levyjax._core.sharding import varying_as
 from levyjax.contracts.barrier import Barred
 from levyjax.contracts.base import Contract
 from levyjax.contracts.european import Terminal
@@ -25,15 +31,9 @@ from levyjax.contracts.stepped import Stepped
 from levyjax.contracts.variance import OnVariance
 from levyjax.expiry.ageing import ageing_under
 from levyjax.expiry.payments import LOOKS, looks_later, payment
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.models.base import Model
-from levyjax.numerics.branches import only_if
-from levyjax.numerics.closures import closes_over_tracers, has_function, opened
-from levyjax.numerics.promotion import custom_jvp
-from levyjax.numerics.sharding import varying_as
 from levyjax.paths.derivatives import nan_slope_where
-from levyjax.precision import epsilon
-from levyjax.schedules import replaced
 
 Markets = Market | tuple[Market, ...]
 Result = TypeVar("Result")

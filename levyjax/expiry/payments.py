@@ -10,7 +10,7 @@ from levyjax.contracts.on_path import Path, PaysOnPath
 from levyjax.contracts.payoffs import as_payoff
 from levyjax.contracts.stepped import Stepped, on_later_dates
 
-# The prices on a path that is watched continuously. They are all alike, but a payoff may take differences.
+# The prices on a path that is monitored continuously. They are all alike, but a payoff may take differences.
 LOOKS = 4
 
 

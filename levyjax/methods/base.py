@@ -7,9 +7,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import Rule
-from levyjax.market import Feature
-from levyjax.pytrees import Record
+from levyjax._core.records import Record
+from levyjax._core.rules import Rule
+from levyjax.markets.market import Feature
 
 
 class Estimate(NamedTuple):
@@ -78,13 +78,13 @@ class Method(Record):
         return self
 
     def trusted(self, model: Any, contract: Any) -> bool:
-        """Whether no answer is `poor` for these types, so that a direct call need not wait to find out."""
+        """Whether no answer is `poor` for these types, so that an eager call need not wait to find out."""
         return False
 
     def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
         """The absolute error that the method's defaults promise for each price. Infinity promises nothing.
 
-        A direct call warns of a larger one, whoever chose the sizes. This is traced with `price`, so it
+        An eager call warns of a larger one, whoever chose the sizes. This is traced with `price`, so it
         must be cheap.
         """
         return jnp.full((), jnp.inf)

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from levyjax._core.records import replaced
 from levyjax.numerics.chunks import over_rows
-from levyjax.schedules import replaced
 
 Results = TypeVar("Results")
 

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from levyjax._core.records import Real
 from levyjax.methods.base import Estimate
-from levyjax.pytrees import Real
 
 
 def within_bounds(estimate: Estimate, lower: Real, upper: Real, negligible: Real) -> Estimate:

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import importlib
-import importlib.util
 import inspect
 import pkgutil
 from collections.abc import Iterator
@@ -14,22 +13,20 @@ import jax
 import numpy as np
 
 from levyjax import methods
+from levyjax._core.programs.memos import remembered
+from levyjax._core.records import replaced
 from levyjax.contracts.base import Contract
 from levyjax.contracts.dates import Count
-from levyjax.market import Feature
+from levyjax.markets.market import Feature
 from levyjax.methods.base import Method
 from levyjax.models.base import Model
-from levyjax.programs.memos import remembered
-from levyjax.schedules import replaced
 
 
 @functools.cache
 def built_in() -> tuple[Method, ...]:
     """Every concrete method in `NAME.py` or `NAME/method.py` of this folder, the preferred first."""
-    names = [f"{methods.__name__}.{module.name}" for module in pkgutil.iter_modules(methods.__path__)]
-    modules = [importlib.import_module(name) for name in names if name != __name__]
-    folders = (f"{module.__name__}.method" for module in modules if hasattr(module, "__path__"))
-    modules += [importlib.import_module(name) for name in folders if importlib.util.find_spec(name)]
+    found = pkgutil.walk_packages(methods.__path__, "levyjax.methods.")
+    modules = [importlib.import_module(module.name) for module in found]
     kinds = [
         member
         for module in modules

@@ -6,12 +6,12 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import Rule
+from levyjax._core.records import Real
+from levyjax._core.rules import Rule
 from levyjax.models.base import FourierModel
 from levyjax.models.capabilities import HasForwardLaw
 from levyjax.models.overrides import CHARACTERISTIC, outdated
 from levyjax.models.sums import SummedLaws
-from levyjax.pytrees import Real
 
 
 class AdditiveModel(FourierModel, HasForwardLaw):

@@ -9,13 +9,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import Rule
-from levyjax.market import Market
+from levyjax._core.programs.compiled import compiled
+from levyjax._core.records import Real
+from levyjax._core.rules import Rule
+from levyjax.markets.market import Market
 from levyjax.models.hints import ContourHints
 from levyjax.models.model import Model as Model
 from levyjax.models.overrides import CHARACTERISTIC, REPORTS, outdated
 from levyjax.models.sums import SummedFactors
-from levyjax.pytrees import Real, compiled
 
 
 class FourierModel(Model, ContourHints):

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from jax import Array
 
+from levyjax._core.records import Real
 from levyjax.models.overrides import LAW, outdated
-from levyjax.pytrees import Real
 
 
 class Capability(abc.ABC):  # noqa: B024

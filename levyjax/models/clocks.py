@@ -5,13 +5,12 @@ import abc
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval
+from levyjax._core.records import Real, real, replaced
+from levyjax._core.rules import NON_NEGATIVE, POSITIVE, Interval
 from levyjax.models.capabilities import Capability, ShotNoise, SquareRoot
 from levyjax.models.model import Model
 from levyjax.models.square_root import Wait, integrated_transform, is_finite, is_finite_later, later_transform
 from levyjax.numerics.elementary import exprel, log1p, logrel, reciprocal
-from levyjax.pytrees import Real, real
-from levyjax.schedules import replaced
 
 
 class Clock(Model):

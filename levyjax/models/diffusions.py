@@ -6,13 +6,13 @@ from typing import Self
 
 from jax import Array
 
-from levyjax.checks import FINITE, NON_NEGATIVE, POSITIVE, PROBABILITY, Interval, Rule
+from levyjax._core.records import Real, real
+from levyjax._core.rules import FINITE, NON_NEGATIVE, POSITIVE, PROBABILITY, Interval, Rule
 from levyjax.models.capabilities import Brownian
 from levyjax.models.hints import has_light_tails, simple
 from levyjax.models.levy import LevyModel
 from levyjax.models.normal_jumps import OwnNormalJumps, normal_jump_hints
 from levyjax.numerics.elementary import expm1, reciprocal
-from levyjax.pytrees import Real, real
 
 
 class BlackScholes(LevyModel, Brownian):

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from levyjax._core.precision import epsilon
+from levyjax._core.promotion import custom_jvp
 from levyjax.numerics.elementary import reciprocal, sqrt
 from levyjax.numerics.elimination import solve_unpivoted
 from levyjax.numerics.fractional_integral import Mesh, durations, series_in_order
-from levyjax.numerics.promotion import custom_jvp
-from levyjax.precision import epsilon
 
 # Good to 1e-11 of a price's integrand, short of the moment bounds.
 MESH = Mesh(ends=(1e-4, 1.5e-3, 0.01, 0.05, 0.17, 0.4, 0.72, 1.0), points=6)

@@ -5,12 +5,12 @@ from typing import Self
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import FINITE, NON_NEGATIVE, POSITIVE, Interval
+from levyjax._core.records import Real, real
+from levyjax._core.rules import FINITE, NON_NEGATIVE, POSITIVE, Interval
 from levyjax.models.capabilities import HasCuts
 from levyjax.models.hints import simple
 from levyjax.models.levy import LevyModel
 from levyjax.numerics.elementary import log1p
-from levyjax.pytrees import Real, real
 
 
 def _is_balanced(model: "VarianceGamma") -> bool:

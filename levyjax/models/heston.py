@@ -5,7 +5,8 @@ from typing import Self
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import CORRELATION, FINITE, NON_NEGATIVE, Interval
+from levyjax._core.records import Real, real
+from levyjax._core.rules import CORRELATION, FINITE, NON_NEGATIVE, Interval
 from levyjax.models.base import MartingaleModel
 from levyjax.models.capabilities import (
     HasForwardLaw,
@@ -25,7 +26,6 @@ from levyjax.models.square_root import (
     is_finite_later,
     later_transform,
 )
-from levyjax.pytrees import Real, real
 
 VARIANCE_DOMAINS = {**dict.fromkeys(("v0", "kappa", "theta", "xi"), NON_NEGATIVE), "rho": CORRELATION}
 

@@ -13,8 +13,8 @@ from typing import Any, ClassVar
 import jax
 import jax.numpy as jnp
 
+from levyjax._core.records import Real
 from levyjax.models.overrides import outdated
-from levyjax.pytrees import Real
 
 # Just inside π/4, past which a diffusion's exponent is large and positive, and a clock's transform singular.
 _CLOCKED_CONE = 0.76

@@ -8,15 +8,15 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import Rule, enforce
-from levyjax.market import Feature
+from levyjax._core.precision import epsilon
+from levyjax._core.records import Real
+from levyjax._core.rules import Rule, enforce
+from levyjax.markets.market import Feature
 from levyjax.models.additive import AdditiveModel
 from levyjax.models.hints import Hints
 from levyjax.models.overrides import CHARACTERISTIC, REPORTS, outdated
 from levyjax.models.sums import TwoParts, overlap
 from levyjax.numerics.analyticity import analytic_angle
-from levyjax.precision import epsilon
-from levyjax.pytrees import Real
 
 
 class LevyModel(AdditiveModel):

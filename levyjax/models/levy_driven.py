@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 from jax import Array
 
-from levyjax.callables import function
-from levyjax.checks import Rule
+from levyjax._core.callables import function
+from levyjax._core.rules import Rule
 from levyjax.models.base import Model
 from levyjax.models.capabilities import Driven
 from levyjax.models.levy import LevyModel, require_levy

@@ -7,8 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval, Rule
-from levyjax.market import Market
+from levyjax._core.records import Real, real
+from levyjax._core.rules import NON_NEGATIVE, POSITIVE, Interval, Rule
+from levyjax._core.sharding import varying_as
+from levyjax.markets.market import Market
 from levyjax.models.base import FourierModel
 from levyjax.models.capabilities import Reverting
 from levyjax.models.hints import Hints
@@ -16,8 +18,6 @@ from levyjax.models.levy import LevyModel, require_levy
 from levyjax.models.overrides import outdated
 from levyjax.numerics.elementary import exprel
 from levyjax.numerics.quadrature import gauss
-from levyjax.numerics.sharding import varying_as
-from levyjax.pytrees import Real, real
 
 _EARLY, _LATE = gauss(48), gauss(12)
 

@@ -6,11 +6,11 @@ from typing import Self
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval
+from levyjax._core.records import Real, real
+from levyjax._core.rules import NON_NEGATIVE, POSITIVE, Interval
 from levyjax.models.hints import simple
 from levyjax.models.levy import LevyModel
 from levyjax.numerics.elementary import expm1, log1p
-from levyjax.pytrees import Real, real
 
 
 class Meixner(LevyModel):

@@ -7,11 +7,11 @@ from typing import ClassVar, Self
 
 import jax
 
-from levyjax.checks import FINITE, Interval, Rule
-from levyjax.market import Feature
+from levyjax._core.modules import MethodsArePytrees
+from levyjax._core.records import Real, Record
+from levyjax._core.rules import FINITE, Interval, Rule
+from levyjax.markets.market import Feature
 from levyjax.models.overrides import CHARACTERISTIC, REPORTS, outdated, overrides
-from levyjax.modules import MethodsArePytrees
-from levyjax.pytrees import Real, Record
 
 
 class Model(MethodsArePytrees, Record):

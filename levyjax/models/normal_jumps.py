@@ -9,11 +9,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax._core.records import Real, replaced
+from levyjax.markets.times import time_within
 from levyjax.models.capabilities import Capability, offers
 from levyjax.models.hints import Hints
-from levyjax.pytrees import Real
-from levyjax.schedules import replaced
-from levyjax.times import time_within
 
 
 class NormalJumps(NamedTuple):

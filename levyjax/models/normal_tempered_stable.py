@@ -6,12 +6,12 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval
+from levyjax._core.records import Real, real
+from levyjax._core.rules import NON_NEGATIVE, POSITIVE, Interval
 from levyjax.models.capabilities import HasCuts
 from levyjax.models.hints import simple
 from levyjax.models.levy import LevyModel
 from levyjax.numerics.elementary import expm1, log1p, reciprocal, sqrt
-from levyjax.pytrees import Real, real
 
 
 class _NormalMixture(LevyModel, HasCuts):

@@ -10,7 +10,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import POSITIVE, Rule, hold_throughout, is_concrete
+from levyjax._core.branches import only_if
+from levyjax._core.records import Real, replaced
+from levyjax._core.rules import POSITIVE, Rule, hold_throughout, is_concrete
+from levyjax._core.sharding import varying_as
+from levyjax.markets.schedules import check_lengths, increasing, series
+from levyjax.markets.times import meets, time_within
 from levyjax.models.additive import AdditiveModel
 from levyjax.models.base import MartingaleModel
 from levyjax.models.levy import LevyModel, require_levy
@@ -21,11 +26,6 @@ from levyjax.models.normal_jumps import (
     with_parts_rid_of_narrow_jumps,
 )
 from levyjax.models.stacks import Stack, stacks
-from levyjax.numerics.branches import only_if
-from levyjax.numerics.sharding import varying_as
-from levyjax.pytrees import Real
-from levyjax.schedules import check_lengths, increasing, replaced, series
-from levyjax.times import meets, time_within
 
 
 def _as_pieces(value: Any, field: str) -> tuple[LevyModel, ...]:

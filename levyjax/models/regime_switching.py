@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.checks import NON_NEGATIVE, PROBABILITY, Interval, Rule, all_hold, enforce
+from levyjax._core.records import Real, as_real, real
+from levyjax._core.rules import NON_NEGATIVE, PROBABILITY, Interval, Rule, all_hold, enforce
 from levyjax.models.base import MartingaleModel
 from levyjax.models.capabilities import Switching
 from levyjax.models.hints import Hints
 from levyjax.models.levy import LevyModel, require_levy
 from levyjax.numerics.matrix_exponential import expm
-from levyjax.pytrees import Real, as_real, real
 
 # Sums of rates and of probabilities may be off by the rounding of 32-bit input.
 _SLACK = 1e-6

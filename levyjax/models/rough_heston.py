@@ -6,7 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from levyjax.checks import Interval
+from levyjax._core.records import Real, real
+from levyjax._core.rules import Interval
 from levyjax.models.base import MartingaleModel
 from levyjax.models.capabilities import SquareRoot, StochasticVariance
 from levyjax.models.fractional_riccati import Quadratic, integral_matrix, integrals
@@ -14,7 +15,6 @@ from levyjax.models.heston import VARIANCE_DOMAINS, Heston
 from levyjax.models.hints import Hints
 from levyjax.models.square_root import finite_interval, integrated_transform, is_finite
 from levyjax.numerics.chunks import in_chunks
-from levyjax.pytrees import Real, real
 
 # Nearer to the imaginary axis, poles of the Riccati equation's solution close in on real times.
 _CONE = 0.6

@@ -6,12 +6,12 @@ from typing import Self
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import POSITIVE, Interval, Rule
+from levyjax._core.records import Real, real
+from levyjax._core.rules import POSITIVE, Interval, Rule
 from levyjax.models.additive import AdditiveModel
 from levyjax.models.gamma import VarianceGamma
 from levyjax.models.hints import Hints
 from levyjax.models.levy import LevyModel, require_levy
-from levyjax.pytrees import Real, real
 
 
 class Sato(AdditiveModel):

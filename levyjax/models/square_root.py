@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.records import Real
+from levyjax._core.sharding import varying_as
 from levyjax.numerics.elementary import exprel, logrel, reciprocal, sqrt
 from levyjax.numerics.fusion import stored
-from levyjax.numerics.sharding import varying_as
-from levyjax.pytrees import Real
 
 # Moment bounds are sought from rounding to 1e9 beyond [0, 1], and found to three parts in a million.
 _LOG_NEAREST, _LOG_SPAN, _HALVINGS = -35.0, 56.0, 24

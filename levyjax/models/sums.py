@@ -6,8 +6,9 @@ from typing import Any, Self
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import Rule
-from levyjax.market import Feature, Market
+from levyjax._core.records import Real, replaced
+from levyjax._core.rules import Rule
+from levyjax.markets.market import Feature, Market
 from levyjax.models.capabilities import HasForwardLaw, HasParts, HasVarianceFactor, SquareRoot, offers
 from levyjax.models.normal_jumps import (
     HasNormalJumps,
@@ -16,8 +17,6 @@ from levyjax.models.normal_jumps import (
     with_parts_rid_of_narrow_jumps,
 )
 from levyjax.models.overrides import overrides
-from levyjax.pytrees import Real
-from levyjax.schedules import replaced
 
 
 def overlap(first: tuple[Real, Real], second: tuple[Real, Real]) -> tuple[Array, Array]:

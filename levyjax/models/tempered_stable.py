@@ -10,13 +10,13 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from levyjax.checks import NON_NEGATIVE, POSITIVE, Interval, Rule
+from levyjax._core.records import Real, real
+from levyjax._core.rules import NON_NEGATIVE, POSITIVE, Interval, Rule
 from levyjax.models.capabilities import HasCuts
 from levyjax.models.hints import has_light_tails, simple
 from levyjax.models.levy import LevyModel
 from levyjax.numerics.elementary import box_cox, exp, exprel, log1p
 from levyjax.numerics.fusion import stored
-from levyjax.pytrees import Real, real
 
 # Γ(−Y) has poles at 0 and 1. From this order up, the exponent is expanded about the second.
 _NEAR_ONE = 0.6

@@ -6,7 +6,8 @@ from typing import Self, cast
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import Rule
+from levyjax._core.records import Real
+from levyjax._core.rules import Rule
 from levyjax.models.base import MartingaleModel
 from levyjax.models.capabilities import (
     HasForwardLaw,
@@ -23,7 +24,6 @@ from levyjax.models.hints import Hints
 from levyjax.models.levy import LevyModel, require_levy
 from levyjax.models.normal_tempered_stable import NIG
 from levyjax.models.square_root import finite_interval
-from levyjax.pytrees import Real
 
 # What each of the model's capabilities asks of its clock.
 _NEEDS: dict[type, type] = {

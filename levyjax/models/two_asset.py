@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.checks import CORRELATION, FINITE, NON_NEGATIVE, Rule, enforce, is_concrete
+from levyjax._core.records import Real, as_real, real
+from levyjax._core.rules import CORRELATION, FINITE, NON_NEGATIVE, Rule, enforce, is_concrete
 from levyjax.models.base import Model
 from levyjax.models.capabilities import HasFactors
 from levyjax.models.diffusions import BlackScholes
 from levyjax.models.levy import LevyModel, require_levy
-from levyjax.pytrees import Real, as_real, real
 
 
 class TwoAssetModel(Model):

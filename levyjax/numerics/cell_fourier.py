@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.numerics.cells import TERMS, Grid, total
+from levyjax.numerics.cells import TERMS, CellGrid, total
 from levyjax.numerics.elementary import exp
 from levyjax.numerics.fusion import stored
 from levyjax.numerics.products import product
@@ -34,7 +34,7 @@ class _Tables(NamedTuple):
     tail_weights: np.ndarray
 
 
-def frequencies(grid: Grid) -> Array:
+def frequencies(grid: CellGrid) -> Array:
     """The complex frequencies at which a multiplier is wanted."""
     return _angles(grid.cells) * (1 / grid.width) - 1j * grid.tilt
 
@@ -88,7 +88,7 @@ def convolve_unfolded(values: Array, symbol: tuple[Array, Array]) -> Array:
     return jnp.fft.irfft(spectra, values.shape[-1]) + jnp.tensordot(mean, values, 1, precision="highest")
 
 
-def convolve_at(values: Array, multiplier: Array, grid: Grid, x: Array) -> Array:
+def convolve_at(values: Array, multiplier: Array, grid: CellGrid, x: Array) -> Array:
     """The sum of the inputs' convolutions at the points `x`, as a Fourier series: it is smooth in `x`."""
     tables = _tables(grid.cells)
     spectra = jnp.fft.rfft(values) * (_POWERS_OF_I.conj()[:, None] / grid.cells)
@@ -104,7 +104,7 @@ def convolve_at(values: Array, multiplier: Array, grid: Grid, x: Array) -> Array
     return jax.lax.map(at, x, batch_size=max(2**20 // grid.cells, 1))
 
 
-def smooth_at(values: Array, grid: Grid, x: Array) -> Array:
+def smooth_at(values: Array, grid: CellGrid, x: Array) -> Array:
     """A function at the points `x`, with the jumps between cells filtered out.
 
     The filter is flat to twelfth order, and its reach is under two cells.

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.numerics.sharding import varying_as
+from levyjax._core.sharding import varying_as
 
 TERMS = 4
 # Row j holds the coefficients of 1, t, t² and t³ in the j-th polynomial.
@@ -26,7 +26,7 @@ _NODES, _WEIGHTS = (column[:, None].tolist() for column in np.polynomial.legendr
 Function = Callable[[Array], Array]
 
 
-class Grid(NamedTuple):
+class CellGrid(NamedTuple):
     """A periodic row of `cells` cells. It holds a function f as the cubics of f(x)·exp(−tilt·x)."""
 
     start: Array

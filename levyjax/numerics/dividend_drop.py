@@ -5,14 +5,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.numerics.cells import Grid, evaluate, project
+from levyjax.numerics.cells import CellGrid, evaluate, project
 
 # A cell is cut where the edges of the cells that it reads fall. It reads more than this many only where the
 # dividend is half the price, far from any kink or jump.
 _PIECES = 3
 
 
-def dropped(grid: Grid, values: Array, amount: Array, floor: Array) -> Array:
+def dropped(grid: CellGrid, values: Array, amount: Array, floor: Array) -> Array:
     """The projection of x ↦ f(log max(exp(x) − amount, 0)).
 
     Below the log price `floor`, f is linear in the price, through its values there and a little higher.

@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from levyjax._core.promotion import custom_jvp
 from levyjax.numerics.fusion import stored
 from levyjax.numerics.polynomials import atan2, cos_turns, exp2, exp2_parts, inverse, log_near, sin_turns
-from levyjax.numerics.promotion import custom_jvp
 
 LOG2_E, TURNS = 1 / math.log(2), 1 / math.tau
 

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from levyjax._core.promotion import custom_jvp
 from levyjax.numerics.fusion import stored
 from levyjax.numerics.products import product
-from levyjax.numerics.promotion import custom_jvp
 
 
 def solve_unpivoted(matrices: Array, vectors: Array) -> Array:

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from levyjax.numerics.sharding import varying_as
+from levyjax._core.sharding import varying_as
 
 Arrays = TypeVar("Arrays")
 

@@ -16,7 +16,7 @@ from levyjax.numerics.products import product
 STENCIL = 16
 
 
-class Grid(NamedTuple):
+class GradedGrid(NamedTuple):
     """Points y = ±core·sinh(v), at the steps v of a line whose unit is 1. They crowd around zero."""
 
     line: Line
@@ -26,7 +26,7 @@ class Grid(NamedTuple):
     """cos(ξy) and sin(ξy) at positive ξ and y, tapered where they oscillate too fast. Both are symmetric."""
 
     @classmethod
-    def of(cls, line: Line, band: float) -> "Grid":
+    def of(cls, line: Line, band: float) -> "GradedGrid":
         """The grid whose tapers have their middle at this share of what the nodes resolve."""
         middle = line.middle(band)
         core = 2 * middle / line.top

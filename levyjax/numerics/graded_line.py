@@ -17,10 +17,10 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import erfc
 
+from levyjax._core.precision import digits, epsilon
 from levyjax.numerics.chunks import in_chunks
 from levyjax.numerics.elementary import exp
 from levyjax.numerics.fusion import stored
-from levyjax.precision import digits, epsilon
 
 # A taper leaks about exp(−sharpness), if that is under its middle. Nearer the limit, the leak grows again.
 _SHARPNESS_SHARE = 0.95
@@ -55,7 +55,7 @@ def taper(phase: Array, middle: Array) -> Array:
     return jnp.where(across < 2, erfc(height) / 2, 0)
 
 
-class Survey(NamedTuple):
+class Probe(NamedTuple):
     """A first look at transforms, whose last axis runs over the `frequencies`."""
 
     frequencies: Array
@@ -65,7 +65,7 @@ class Survey(NamedTuple):
     """The derivative of the phase, which is where the part of the law with that frequency lies."""
 
     @classmethod
-    def of(cls, cumulant: Callable[[Array], Array], highest: float) -> "Survey":
+    def of(cls, cumulant: Callable[[Array], Array], highest: float) -> "Probe":
         """Probe `cumulant(s)` up to a frequency of `highest`, or as far as rounding leaves the phase."""
         frequencies = np.geomspace(2, min(highest, 0.1 / epsilon()), _PROBES)
         values = lax.stop_gradient(cumulant(jnp.asarray((_PROBE_TILTS + 1j * frequencies).ravel())))

@@ -13,12 +13,12 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from levyjax.numerics.branches import only_if
+from levyjax._core.branches import only_if
+from levyjax._core.closures import opened
+from levyjax._core.precision import epsilon
+from levyjax._core.promotion import custom_jvp
+from levyjax._core.sharding import varying_as
 from levyjax.numerics.cells import Function, roughest_point
-from levyjax.numerics.closures import opened
-from levyjax.numerics.promotion import custom_jvp
-from levyjax.numerics.sharding import varying_as
-from levyjax.precision import epsilon
 
 # From a payoff's terms and a price to what it pays.
 Formula = Callable[[Sequence[Array], Array], Array]

@@ -6,7 +6,7 @@ range, and its divided difference gives R(z) − R(z + step) without cancellatio
 
 from jax import Array
 
-from levyjax.numerics.promotion import custom_jvp
+from levyjax._core.promotion import custom_jvp
 
 # The Chebyshev interpolant of degree 26 (mpmath.chebyfit at 40 digits), highest power first.
 # fmt: off

@@ -26,7 +26,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import Chebyshev, Polynomial
 
-from levyjax.numerics.sharding import varying_as
+from levyjax._core.sharding import varying_as
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax._core.promotion import custom_jvp
 from levyjax.numerics.cells import TERMS, evaluate, from_moments, monomials, rows, total
 from levyjax.numerics.fusion import stored
-from levyjax.numerics.promotion import custom_jvp
 
 _ROOT_STEPS = 2
 

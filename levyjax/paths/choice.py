@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.checks import Rule
-from levyjax.market import Feature, Market
+from levyjax._core.rules import Rule
+from levyjax.markets.market import Feature, Market
 from levyjax.models.additive import AdditiveModel
 from levyjax.models.capabilities import (
     Driven,
@@ -21,7 +21,7 @@ from levyjax.models.capabilities import (
     offers,
 )
 from levyjax.paths.clocks import Clocked, Regimes
-from levyjax.paths.grid import Grid
+from levyjax.paths.grid import TimeGrid
 from levyjax.paths.prices import AroundForward, Drifted, Paths, Reverted
 from levyjax.paths.sampler import Additive, Sampler, Summed
 from levyjax.paths.variance import Variance
@@ -49,7 +49,7 @@ def path_rules(model: Any) -> Iterator[Rule]:
             yield from path_rules(part)
 
 
-def paths_of(model: Any, markets: Sequence[Market], grid: Grid, steps: int) -> Paths:
+def paths_of(model: Any, markets: Sequence[Market], grid: TimeGrid, steps: int) -> Paths:
     """Paths at the grid's times. A scheme that is not exact takes at least `steps` substeps in all."""
     if offers(model, Driven):
         return Reverted(model, grid) if offers(model, Reverting) else Drifted(model, grid, steps)
@@ -73,7 +73,7 @@ def _has_sampler(model: Any) -> bool:
     return offers(model, HasParts) and all(map(_has_sampler, model.parts()))
 
 
-def _sampler(model: Any, grid: Grid, steps: int) -> Sampler:
+def _sampler(model: Any, grid: TimeGrid, steps: int) -> Sampler:
     if offers(model, AdditiveModel):
         return Additive(model, grid)
     if offers(model, StochasticVariance):

@@ -11,7 +11,7 @@ from levyjax.models.capabilities import OnClock, ShotNoise, Switching
 from levyjax.numerics.elementary import exprel
 from levyjax.paths.derivatives import differentiable
 from levyjax.paths.draws import Draws, uniform
-from levyjax.paths.grid import Grid
+from levyjax.paths.grid import TimeGrid
 from levyjax.paths.sampler import Sampler
 from levyjax.paths.table import tables_of
 from levyjax.paths.variance import Variance
@@ -48,7 +48,7 @@ class _AnyTime:
         return jax.lax.scan(add, nothing, (jnp.arange(self.digits, dtype=jnp.int32), words))[0]
 
 
-def _digits(grid: Grid) -> int:
+def _digits(grid: TimeGrid) -> int:
     return _FINER_DIGITS + (len(grid.times) - 1).bit_length() + 1
 
 
@@ -56,7 +56,7 @@ def _digits(grid: Grid) -> int:
 class Clocked(Sampler):
     """A Lévy model on a clock. One of shot noise is exact, and a square-root one takes substeps."""
 
-    def __init__(self, model: OnClock, grid: Grid, steps: int) -> None:
+    def __init__(self, model: OnClock, grid: TimeGrid, steps: int) -> None:
         self.rate, times = differentiable(0, (model.activity(), grid.times), _NO_SLOPE)
         self.times, horizon = times, times[-1]
         if isinstance(self.rate, ShotNoise):
@@ -93,7 +93,7 @@ class Clocked(Sampler):
 class Regimes(Sampler):
     """The chain is followed from switch to switch, and each regime's process runs for the time it had."""
 
-    def __init__(self, model: Switching, grid: Grid) -> None:
+    def __init__(self, model: Switching, grid: TimeGrid) -> None:
         chain = model.generator, model.probabilities, grid.times
         self.generator, self.probabilities, self.times = differentiable(0, chain, _NO_SLOPE)
         self.processes = [

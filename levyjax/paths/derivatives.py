@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.extend.core import ClosedJaxpr, Jaxpr, Var
 
-from levyjax.numerics.promotion import custom_jvp
+from levyjax._core.promotion import custom_jvp
 
-# Operations whose result leaps as a real input moves. Equality is left out: a path meets it by chance only.
-_LEAPING = {"lt", "le", "gt", "ge", "sign", "floor", "ceil", "round", "rem", "argmax", "argmin"}
+# Operations whose result jumps as a real input moves. Equality is left out: a path meets it by chance only.
+_DISCONTINUOUS = {"lt", "le", "gt", "ge", "sign", "floor", "ceil", "round", "rem", "argmax", "argmin"}
 
 
 def differentiable(times: int, value: Any, reason: str) -> Any:
@@ -60,13 +60,13 @@ def _bent_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     return _bent(*primals), tangents[1] * (1 + 0 * nan_slope_where(*primals))
 
 
-def may_leap(function: Callable[[Array], Any], argument: jax.ShapeDtypeStruct) -> bool:
+def may_be_discontinuous(function: Callable[[Array], Any], argument: jax.ShapeDtypeStruct) -> bool:
     """Whether the function compares or rounds anything that depends on its argument."""
     jaxpr = jax.make_jaxpr(function)(argument).jaxpr
-    return _leaps(jaxpr, set(jaxpr.invars))
+    return _is_discontinuous(jaxpr, set(jaxpr.invars))
 
 
-def _leaps(jaxpr: Jaxpr, moving: set[Var]) -> bool:
+def _is_discontinuous(jaxpr: Jaxpr, moving: set[Var]) -> bool:
     for equation in jaxpr.eqns:
         moves = [isinstance(value, Var) and value in moving for value in equation.invars]
         if not any(moves):
@@ -74,13 +74,15 @@ def _leaps(jaxpr: Jaxpr, moving: set[Var]) -> bool:
         moving.update(equation.outvars)
         name = equation.primitive.name
         cast = name == "convert_element_type" and not _is_real(equation.outvars[0])
-        if (name in _LEAPING or cast) and _is_real(equation.invars[0]):
+        if (name in _DISCONTINUOUS or cast) and _is_real(equation.invars[0]):
             return True
         # A plain call hands on its inputs in order. In a loop or a branch, any input may reach any other.
         plain = name not in ("scan", "while", "cond")
         for inner in _inner_jaxprs(equation.params.values()):
             flags = moves if plain and len(moves) == len(inner.invars) else [True] * len(inner.invars)
-            if _leaps(inner, {value for value, flag in zip(inner.invars, flags, strict=True) if flag}):
+            if _is_discontinuous(
+                inner, {value for value, flag in zip(inner.invars, flags, strict=True) if flag}
+            ):
                 return True
     return False
 

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.times import coincide, even_dates
+from levyjax.markets.times import coincide, even_dates
 
 
-class Grid(NamedTuple):
+class TimeGrid(NamedTuple):
     """Step i ends at `times[i]` and lasts `lengths[kinds[i]]`. Steps of one kind can share a table."""
 
     times: Any
@@ -44,7 +44,7 @@ class Grid(NamedTuple):
         """How long each step lasts."""
         return self.lengths[self.kinds]
 
-    def including(self, extra: Array) -> tuple["Grid", Array, Array]:
+    def including(self, extra: Array) -> tuple["TimeGrid", Array, Array]:
         """The grid with these times too, and where its own and those are in it. Ties put those first."""
         extra = jnp.clip(extra, 0.0, self.times[-1])
         # A time that meets one of the grid's moves with it, or a step of no length would have a derivative.
@@ -58,15 +58,15 @@ class Grid(NamedTuple):
         kinds = jnp.where(cut, len(self.lengths) + jnp.cumsum(cut) - 1, self.kinds[order - len(extra)])
         lengths = jnp.concatenate([self.lengths, jnp.diff(times, prepend=0.0)[new]])
         places = jnp.argsort(order)
-        return Grid(times, lengths, kinds.astype(jnp.int32)), places[len(extra) :], places[: len(extra)]
+        return TimeGrid(times, lengths, kinds.astype(jnp.int32)), places[len(extra) :], places[: len(extra)]
 
 
-def substeps(grid: Grid, least: int) -> int:
+def substeps(grid: TimeGrid, least: int) -> int:
     """Into how many parts a scheme cuts each step, to make `least` in all. It is even."""
     return 2 * -(-least // (2 * len(grid.times)))
 
 
-def substep_lengths(grid: Grid, parts: int, coarse: Array) -> Array:
+def substep_lengths(grid: TimeGrid, parts: int, coarse: Array) -> Array:
     """The lengths of those parts, with a row a step. If `coarse`, every other one does the work of two."""
     shares = jnp.where(coarse, 2.0 * (jnp.arange(parts) % 2), 1.0) / parts
     return grid.steps[:, None] * shares

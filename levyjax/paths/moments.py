@@ -5,9 +5,9 @@ from typing import Any
 
 import jax
 
-from levyjax.checks import is_concrete
+from levyjax._core.programs.compiled import compiled
+from levyjax._core.rules import is_concrete
 from levyjax.paths.choice import has_variance
-from levyjax.pytrees import compiled
 
 _has_variance = compiled(has_variance)
 

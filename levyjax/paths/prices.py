@@ -8,15 +8,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.dividends import is_due
-from levyjax.market import Feature, Market
+from levyjax._core.records import replaced
+from levyjax.markets.dividends import is_due
+from levyjax.markets.market import Feature, Market
 from levyjax.numerics.products import product
-from levyjax.paths.derivatives import differentiable, may_leap
+from levyjax.paths.derivatives import differentiable, may_be_discontinuous
 from levyjax.paths.draws import Draws
-from levyjax.paths.grid import Grid, substep_lengths, substeps
+from levyjax.paths.grid import TimeGrid, substep_lengths, substeps
 from levyjax.paths.sampler import Sampler, mean_over_time
 from levyjax.paths.table import tables_of
-from levyjax.schedules import replaced
 
 
 class Paths(abc.ABC):
@@ -50,7 +50,7 @@ class AroundForward(Paths):
     def __init__(
         self,
         samplers: Sequence[Sampler],
-        grid: Grid,
+        grid: TimeGrid,
         wanted: Any,
         ex_dates: Any,
         forward: Callable[[Market, Array], Array] = Market.forward,
@@ -93,7 +93,7 @@ class AroundForward(Paths):
 class Reverted(Paths):
     """A log price with a linear drift. The noise that survives a step has a known law, so steps are exact."""
 
-    def __init__(self, model: Any, grid: Grid) -> None:
+    def __init__(self, model: Any, grid: TimeGrid) -> None:
         self.model, self.grid, self.table = model, grid, tables_of(model.log_characteristic, grid.lengths)
         self.distortion = mean_over_time(self.table.distortion[grid.kinds], grid)
 
@@ -115,7 +115,7 @@ class Drifted(Paths):
 
     order = 1.0
 
-    def __init__(self, model: Any, grid: Grid, steps: int) -> None:
+    def __init__(self, model: Any, grid: TimeGrid, steps: int) -> None:
         self.drift, self.grid, self.parts = model.drift, grid, substeps(grid, steps)
         self.table = tables_of(model.driver.log_characteristic, grid.lengths / self.parts)
         self.distortion = mean_over_time(self.table.distortion[grid.kinds], grid)
@@ -140,8 +140,10 @@ class Drifted(Paths):
 
         start = flow(jnp.log(markets[0].spot) + 0 * moves[0], lengths[0], 0 * lengths[0])
         logs = jax.lax.scan(step, start, (jnp.cumsum(lengths) - lengths, lengths / 2, moves))[1]
-        if may_leap(lambda x: self.drift(lengths[0], x), jax.ShapeDtypeStruct((), logs.dtype)):
-            logs = differentiable(0, logs, "paths have no derivative under a drift that may leap: smooth it")
+        if may_be_discontinuous(lambda x: self.drift(lengths[0], x), jax.ShapeDtypeStruct((), logs.dtype)):
+            logs = differentiable(
+                0, logs, "paths have no derivative under a drift that may be discontinuous: smooth it"
+            )
         return jnp.exp(logs[self.parts - 1 :: self.parts])[None]
 
 

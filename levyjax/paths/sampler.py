@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax.paths.draws import Draws
-from levyjax.paths.grid import Grid
+from levyjax.paths.grid import TimeGrid
 from levyjax.paths.table import tables_of
 
 
@@ -29,7 +29,7 @@ class Sampler(abc.ABC):
 class Additive(Sampler):
     """Independent increments, each from the table of its own law."""
 
-    def __init__(self, model: Any, grid: Grid) -> None:
+    def __init__(self, model: Any, grid: TimeGrid) -> None:
         if model.stationary:
             self.laws = grid.kinds
             self.table = tables_of(lambda u, length: model.log_increment(u, 0.0, length), grid.lengths)
@@ -56,6 +56,6 @@ class Summed(Sampler):
         return sum(others, first)
 
 
-def mean_over_time(values: Array, grid: Grid) -> Array:
+def mean_over_time(values: Array, grid: TimeGrid) -> Array:
     """The mean of a value for each step, weighted by the steps' lengths."""
     return (values * grid.steps).sum() / jnp.where(grid.times[-1] > 0, grid.times[-1], 1.0)

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.precision import epsilon
 from levyjax.paths.derivatives import nan_slope_where
 from levyjax.paths.tails import Tails, tails_of
-from levyjax.precision import epsilon
 
 _CELLS = 32 * 128
 _FIRST_CELL = int(np.float32(0.5).view(np.int32)) >> 16
@@ -103,7 +103,7 @@ def _log_moment(knots: Array, order: float) -> Array:
 
 
 def _has_gap(offsets: Array) -> Array:
-    """Whether the law leaps between knots, as it does from no jump to one jump of nearly fixed size.
+    """Whether the law jumps between knots, as it does from no jump to one jump of nearly fixed size.
 
     A parameter can then move probability across the gap, which the derivatives of the knots do not see.
     """

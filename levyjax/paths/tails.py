@@ -17,8 +17,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.precision import epsilon
 from levyjax.numerics.elementary import expm1
-from levyjax.precision import epsilon
 
 # The step of both grids. Linear interpolation at this step changes a variance by 4e-6 of itself.
 _STEP = 0.005

@@ -13,12 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.promotion import custom_jvp
 from levyjax.models.capabilities import SquareRoot
 from levyjax.numerics.elementary import exprel
 from levyjax.numerics.mills import mills
-from levyjax.numerics.promotion import custom_jvp
 from levyjax.paths.draws import Draws, uniform
-from levyjax.paths.grid import Grid, substep_lengths, substeps
+from levyjax.paths.grid import TimeGrid, substep_lengths, substeps
 from levyjax.paths.sampler import Sampler
 from levyjax.paths.table import normal_table
 
@@ -58,7 +58,7 @@ def _factors(process: SquareRoot, hurst: Any, horizon: Array) -> _Factors:
 class Variance(Sampler):
     """Heston's model, or the rough one if there is a Hurst index."""
 
-    def __init__(self, process: SquareRoot, hurst: Any, grid: Grid, steps: int) -> None:
+    def __init__(self, process: SquareRoot, hurst: Any, grid: TimeGrid, steps: int) -> None:
         self.process, self.grid, self.parts = process, grid, substeps(grid, steps)
         self.factors, self.normal = _factors(process, hurst, grid.times[-1]), normal_table()
         self.order = 1.0 if hurst is None else 0.5
@@ -112,7 +112,7 @@ def _stretch(push: Array) -> Array:
 def _moving_with(noisiness: Array, normal: Array) -> Array:
     """The signed draw, with the derivative that it would have had from its inverse distribution function.
 
-    The choice of sign leaps, so holding it fixed would give wrong Greeks.
+    The choice of sign is discontinuous, so holding it fixed would give wrong Greeks.
     """
     return normal
 

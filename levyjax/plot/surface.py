@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from levyjax.pytrees import Real
+from levyjax._core.records import Real
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,7 +13,7 @@ import pandas as pd
 
 from levyjax.black.stripping import european_equivalent
 from levyjax.contracts.early_exercise import American
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.quotes.given import Given
 from levyjax.quotes.parity import STRIKES_FOR_SLOPE, Measured, Pairs, blended_rates, robust_slope
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from levyjax.checks import POSITIVE, Interval, enforce
-from levyjax.curves import Curve, accrued
-from levyjax.dividends import Dividends, is_due
-from levyjax.pytrees import as_real
+from levyjax._core.records import as_real
+from levyjax._core.rules import POSITIVE, Interval, enforce
+from levyjax.markets.curves import Curve, accrued
+from levyjax.markets.dividends import Dividends, is_due
 from levyjax.quotes.tables.dates import given_moment
 
 _FRACTION = Interval(-1.0, 1.0, demand="be a fraction between -1 and 1 (0.03 for 3%)")

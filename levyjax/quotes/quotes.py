@@ -10,11 +10,12 @@ from typing import Any, Self
 import jax
 import numpy as np
 
+from levyjax._core.programs.compiled import compiled
+from levyjax._core.records import Real, as_real
+from levyjax._core.rules import NON_NEGATIVE, POSITIVE, Rule, common_shape, enforce, require_untraced
 from levyjax.black.formula import black_price, implied_vol
-from levyjax.checks import NON_NEGATIVE, POSITIVE, Rule, common_shape, enforce, require_untraced
 from levyjax.contracts.european import European
-from levyjax.market import Market
-from levyjax.pytrees import Real, as_real, compiled
+from levyjax.markets.market import Market
 
 COLUMNS = ("strike", "maturity", "call", "price", "vol", "forward", "discount", "bid", "ask")
 RAW_COLUMNS = ("raw_price", "raw_bid", "raw_ask", "raw_call")

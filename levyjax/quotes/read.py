@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from levyjax.checks import POSITIVE, enforce
-from levyjax.pytrees import Real, as_real
+from levyjax._core.records import Real, as_real
+from levyjax._core.rules import POSITIVE, enforce
 from levyjax.quotes.quotes import COLUMNS, RAW_COLUMNS, Quotes
 
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import levyjax as lj
+from levyjax._core.rules import enforce
 from levyjax.calibration.parameters import from_free, parameters_of, to_free, with_parameters
-from levyjax.checks import enforce
 from levyjax.models.base import Model
 from levyjax.models.catalog import MODELS
 

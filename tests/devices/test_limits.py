@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import levyjax as lj
+from levyjax._core.programs.compiled import compiled
 from levyjax.expiry.limits import with_limits
-from levyjax.pytrees import compiled
 from tests.batches import in_32_bits
 from tests.devices.problems import DRIVEN, HESTON, MARKET, MODEL, PAIR
 from tests.devices.test_cuda import faults_on_cuda

@@ -5,8 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 
 import levyjax as lj
-from levyjax.numerics.sharding import varying_as
-from levyjax.pytrees import compiled
+from levyjax._core.programs.compiled import compiled
+from levyjax._core.sharding import varying_as
 from tests.devices.problems import every_problem
 
 

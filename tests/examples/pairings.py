@@ -1,7 +1,7 @@
 """The table of docs/pairings.md, from the code. Print it with: python -m tests.examples.pairings"""
 
 import levyjax as lj
-from levyjax.market import Feature
+from levyjax.markets.market import Feature
 from levyjax.methods.catalog import built_in, can_price, specimens
 
 NIG, HESTON = lj.NIG(10, -4, 0.4), lj.Heston(0.04, 1, 0.04, 0.5, -0.5)

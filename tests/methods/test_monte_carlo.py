@@ -159,8 +159,8 @@ def test_a_lookback_has_the_gamma_of_its_own_side_of_the_strike():
     ],
     ids=lambda contract: type(contract).__name__,
 )
-def test_a_payoff_that_leaps_has_no_greeks(contract):
-    with pytest.raises(TypeError, match="would miss the leap"):
+def test_a_discontinuous_payoff_has_no_greeks(contract):
+    with pytest.raises(TypeError, match="would miss the discontinuity"):
         jax.eval_shape(jax.grad(lambda spot: lj.price(BROWNIAN, contract, lj.Market(spot), METHOD)), 100.0)
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import quad, solve_ivp
 
 import levyjax as lj
-from levyjax.checks import enforce
+from levyjax._core.rules import enforce
 from levyjax.models.additive import AdditiveModel
 from levyjax.models.capabilities import HasForwardLaw, HasVarianceFactor, offers
 from tests import independent

@@ -1,6 +1,6 @@
 import levyjax as lj
 from levyjax import cli
-from levyjax.programs import store
+from levyjax._core.programs import store
 
 
 def test_version(capsys):

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import levyjax as lj
-from levyjax.numerics.promotion import custom_jvp
-from levyjax.pytrees import compiled
+from levyjax._core.programs.compiled import compiled
+from levyjax._core.promotion import custom_jvp
 
 
 def at_compile_time(function, x):

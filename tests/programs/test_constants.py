@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import levyjax as lj
+from levyjax._core.programs import executables
+from levyjax._core.programs.compiled import compiled
 from levyjax.methods.base import Estimate
-from levyjax.programs import executables
-from levyjax.pytrees import compiled
 
 pytestmark = pytest.mark.usefixtures("folder")
 SIZE = 1000

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import levyjax as lj
+from levyjax._core.programs import keys, store
+from levyjax._core.programs.compiled import compiled
 from levyjax.methods.base import Estimate
 from levyjax.methods.catalog import built_in, specimens
 from levyjax.models.catalog import MODELS
-from levyjax.programs import keys, store
-from levyjax.pytrees import compiled
 from tests.programs.conftest import jax_cache
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -175,7 +175,7 @@ print(np.asarray(doubled(np.eye(2)))[0, 0], any("backend_compile" in event for e
 """
 ADDED = """
 import jax.numpy as jnp
-from levyjax.pytrees import compiled
+from levyjax._core.programs.compiled import compiled
 @compiled
 def doubled(matrix):
     return 2 * jnp.linalg.inv(matrix)

@@ -1,7 +1,7 @@
 import jax
 import pytest
 
-from levyjax.programs import xla_options
+from levyjax._core.programs import xla_options
 
 pytestmark = pytest.mark.skipif(jax.default_backend() != "cpu", reason="The options are for a CPU.")
 

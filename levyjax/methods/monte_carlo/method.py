@@ -7,15 +7,15 @@ import equinox as eqx
 import numpy as np
 from jax import Array
 
-from levyjax.checks import MOST_TIMES, Rule, whole_number
+from levyjax._core.rules import MOST_TIMES, Rule, whole_number
 from levyjax.contracts.path_payoff import PathPayoff
-from levyjax.market import Feature
+from levyjax.markets.market import Feature
 from levyjax.methods.base import Estimate, Method
 from levyjax.methods.book import by_solve
+from levyjax.methods.monte_carlo.monitoring import STRIDES
 from levyjax.methods.monte_carlo.netting import gross_payments
 from levyjax.methods.monte_carlo.payments import is_payable
 from levyjax.methods.monte_carlo.solve import SHARED, solve
-from levyjax.methods.monte_carlo.watching import STRIDES
 from levyjax.models.capabilities import HasFactors, offers
 from levyjax.paths.choice import has_paths, honoured, path_rules
 from levyjax.paths.draws import as_key
@@ -34,12 +34,12 @@ class MonteCarlo(Method):
 
     Paths are scrambled Sobol points (Owen, 1997), with control variates from the characteristic function.
     `error` is a standard error plus an estimate of the bias. `key` defaults to `jax.random.key(0)`, and the
-    same key gives the same price on any `devices`. A continuous contract is watched at `steps` times and
-    extrapolated, and a model that cannot be stepped exactly takes at least that many steps. A direct call
+    same key gives the same price on any `devices`. A continuous contract is monitored at `steps` times and
+    extrapolated, and a model that cannot be stepped exactly takes at least that many steps. An eager call
     warns if the error is above about 3% of the mean absolute payment, and never adds paths by itself.
 
-    Greeks are refused for a payoff that may leap, as at a barrier. The method is tested against the
-    reference prices of the transform methods.
+    Greeks are refused for a payoff that may be discontinuous, as at a barrier. The method is tested
+    against the reference prices of the transform methods.
 
     >>> problem = lj.NIG(10, -4, 0.4), lj.European(100, 1), lj.Market(100)
     >>> price, error = lj.price_with_error(*problem, lj.MonteCarlo())
@@ -56,7 +56,7 @@ class MonteCarlo(Method):
 
     @property
     def _fewest_looks(self) -> int:
-        """The prices on the coarsest view of a path that is watched continuously."""
+        """The prices on the coarsest view of a path that is monitored continuously."""
         return -(-self.steps // STRIDES[-1])
 
     def rules(self) -> Iterable[Rule]:

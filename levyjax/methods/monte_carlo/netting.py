@@ -9,11 +9,11 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from levyjax.contracts.base import Contract
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.book import by_solve
+from levyjax.methods.monte_carlo.monitoring import STRIDES
 from levyjax.methods.monte_carlo.payments import grid_of, worth
-from levyjax.methods.monte_carlo.watching import STRIDES
 from levyjax.numerics.derivatives import held
 from levyjax.paths.choice import log_characteristics
 

@@ -11,8 +11,8 @@ from levyjax.contracts.events import Points
 from levyjax.contracts.on_path import Path, PaysOnPath
 from levyjax.contracts.payoffs import as_payoff
 from levyjax.contracts.stepped import Stepped
-from levyjax.market import Market
-from levyjax.paths.grid import Grid
+from levyjax.markets.market import Market
+from levyjax.paths.grid import TimeGrid
 
 
 def is_payable(contract: Any, assets: int) -> bool:
@@ -22,14 +22,14 @@ def is_payable(contract: Any, assets: int) -> bool:
     return isinstance(contract, Stepped) and assets == 1 and not contract.has_choice
 
 
-def grid_of(contract: Any, steps: int) -> tuple[Grid, int | None]:
+def grid_of(contract: Any, steps: int) -> tuple[TimeGrid, int | None]:
     """Times that end at maturity, and how many of them the contract looks at; None if it always looks."""
     times = contract.observed() if isinstance(contract, PaysOnPath) else _dates(contract)
     if times is None:
-        return Grid.even(contract.maturity, steps), None
+        return TimeGrid.even(contract.maturity, steps), None
     if isinstance(contract, Dated) and contract.evenly_spaced and len(times) == contract.dates:
-        return Grid.even(contract.maturity, contract.dates), len(times)
-    return Grid.at(jnp.append(times, contract.maturity)), len(times)
+        return TimeGrid.even(contract.maturity, contract.dates), len(times)
+    return TimeGrid.at(jnp.append(times, contract.maturity)), len(times)
 
 
 def _dates(contract: Stepped) -> Array | None:

@@ -8,15 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.precision import epsilon
+from levyjax._core.records import replaced
 from levyjax.contracts.barrier import Barred
 from levyjax.contracts.base import Contract
 from levyjax.contracts.lookback import OnExtreme
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.monte_carlo import spot_shifts
 from levyjax.methods.monte_carlo.controls import Controls, controlled
-from levyjax.methods.monte_carlo.payments import grid_of, worth
-from levyjax.methods.monte_carlo.watching import (
+from levyjax.methods.monte_carlo.monitoring import (
     EXTRAPOLATION,
     STRIDES,
     Moves,
@@ -25,13 +26,12 @@ from levyjax.methods.monte_carlo.watching import (
     remaining_bias,
     unseen_extreme,
 )
+from levyjax.methods.monte_carlo.payments import grid_of, worth
 from levyjax.numerics.derivatives import within
 from levyjax.paths.choice import paths_of
-from levyjax.paths.derivatives import differentiable, may_leap
+from levyjax.paths.derivatives import differentiable, may_be_discontinuous
 from levyjax.paths.draws import Sobol
 from levyjax.paths.pieces import over_pieces, piece_size
-from levyjax.precision import epsilon
-from levyjax.schedules import replaced
 
 SHARED = ("strike", "call")
 # The standard error comes from the spread of at least this many independent pieces, and is good to 9%.
@@ -41,10 +41,10 @@ _TABLE_ERROR = 1e-5
 # A mean of equal payments is off by up to this many roundings.
 _ROUNDINGS = 64
 
-_LEAPS = (
+_DISCONTINUITY = (
     "MonteCarlo gives no Greeks for {}: it compares the price with a level, and a derivative along the paths "
-    "would miss the leap there. Write kinks with jnp.maximum and steps with jax.nn.sigmoid, use another "
-    "method, or difference prices with one key"
+    "would miss the discontinuity there. Write kinks with jnp.maximum and steps with jax.nn.sigmoid, use "
+    "another method, or difference prices with one key"
 )
 _ORDER = "MonteCarlo gives first derivatives, and a second in the spot only: difference those with one key"
 
@@ -53,13 +53,13 @@ class _Means(NamedTuple):
     """Means over a piece's paths, and their `highest` final price.
 
     `shifted` is `value` at the other spots, and `spread` its absolute deviation. `least` and `most` are the
-    extreme payments. For a continuous contract, `watching` holds the terms of its bias, and `moves` what
+    extreme payments. For a continuous contract, `monitoring` holds the terms of its bias, and `moves` what
     the steps are like.
     """
 
     value: Array
     shifted: Array
-    watching: Array
+    monitoring: Array
     misses: Array
     spread: Array
     variance: Array
@@ -116,7 +116,7 @@ def solve(method: Any, model: Any, contract: Any, markets: Sequence[Market]) -> 
         return _Means(
             value=paid[0].mean(-1),
             shifted=jax.lax.map(lambda spots: values(spots, prices_from(spots))[0].mean(-1), shifted_spots),
-            watching=fixed[1:].mean(-1),
+            monitoring=fixed[1:].mean(-1),
             misses=controls.misses(paths.returns(noise)),
             spread=jnp.abs(away).mean(-1),
             variance=(away**2).mean(-1),
@@ -151,8 +151,8 @@ def solve(method: Any, model: Any, contract: Any, markets: Sequence[Market]) -> 
     shift = (differentiable(2, spots, _ORDER) - today) / spacing
     price += spot_shifts.moving_with_spot(changes, rounding, shift)
     sample = jax.ShapeDtypeStruct((len(markets), len(grid.times), 1), today.dtype)
-    if may_leap(lambda prices: values(today, prices), sample):
-        price = differentiable(0, price, _LEAPS.format(f"this {contract.kind()}"))
+    if may_be_discontinuous(lambda prices: values(today, prices), sample):
+        price = differentiable(0, price, _DISCONTINUITY.format(f"this {contract.kind()}"))
     return Estimate(price, jax.lax.stop_gradient(error))
 
 
@@ -165,9 +165,9 @@ def _is_decided(contract: Contract, today: Array) -> Array:
 
 
 def _between_steps(means: _Means, contract: Contract, today: Array) -> Array:
-    """What the steps may hide of a contract that is watched continuously."""
+    """What the steps may hide of a contract that is monitored continuously."""
     moves = jax.tree.map(jnp.mean, means.moves)
-    error = remaining_bias(means.watching, moves)
+    error = remaining_bias(means.monitoring, moves)
     if isinstance(contract, Barred):
         stake = jnp.maximum(jnp.maximum(means.most, -means.least).max(0), 1.0)
         error += stake * knocked_at_once(contract, today[0], moves)

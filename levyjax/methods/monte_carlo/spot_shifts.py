@@ -14,8 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.promotion import custom_jvp
 from levyjax.numerics.products import product
-from levyjax.numerics.promotion import custom_jvp
 from levyjax.paths.derivatives import nan_curvature_where
 
 # The widest spots are this share of a deviation apart. A call's gamma is then 0.1% low, with 1% of noise.

@@ -8,13 +8,13 @@ import equinox as eqx
 import jax
 from jax import Array, lax
 
-from levyjax.checks import Rule, whole_number
-from levyjax.market import Feature, Market
+from levyjax._core.precision import epsilon
+from levyjax._core.rules import Rule, whole_number
+from levyjax.markets.market import Feature, Market
 from levyjax.methods.base import Estimate, Method
 from levyjax.methods.book import by_solve, count_solves
 from levyjax.models.additive import AdditiveModel
 from levyjax.models.capabilities import offers
-from levyjax.precision import epsilon
 
 # An answer is refined if its error is above the method's share of the price plus this share of the notional.
 _ABSOLUTE_AIM = 1e-9

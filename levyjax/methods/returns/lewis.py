@@ -3,11 +3,11 @@
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax._core.precision import epsilon
 from levyjax.methods.base import Estimate
 from levyjax.numerics.derivatives import within
 from levyjax.numerics.elementary import reciprocal
 from levyjax.numerics.graded_line import INVERSION_BAND, Line
-from levyjax.precision import epsilon
 
 
 def options_on(

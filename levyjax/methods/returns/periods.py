@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from levyjax.contracts.dates import Dated
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.models.additive import AdditiveModel
 from levyjax.models.capabilities import offers
 from levyjax.numerics.fusion import stored

@@ -8,16 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from levyjax.checks import Rule
+from levyjax._core.precision import epsilon
+from levyjax._core.rules import Rule
 from levyjax.contracts.variance import OnVariance
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.returns.base import ReturnsMethod
 from levyjax.methods.returns.periods import Periods, cumulant_at, summed
 from levyjax.models.additive import AdditiveModel
 from levyjax.models.capabilities import HasParts, offers
 from levyjax.numerics.quadrature import gauss
-from levyjax.precision import epsilon
 
 # The circle's radius as a share of the distance to the nearest singularity, and the largest distance
 # assumed. The rule's error goes as the share to the power of the nodes.

@@ -7,8 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.precision import epsilon
+from levyjax._core.records import Real
 from levyjax.contracts.payoffs import Payoff
-from levyjax.curves import accrued
+from levyjax.markets.curves import accrued
+from levyjax.markets.times import after, coincide
 from levyjax.methods.stepping.cell_space import Cells
 from levyjax.methods.stepping.claims import Claim
 from levyjax.methods.stepping.layout import Layout, lay_out
@@ -18,9 +21,6 @@ from levyjax.methods.stepping.resolution import EXERCISE
 from levyjax.methods.stepping.timeline import Timeline, ever_finer, on_dates
 from levyjax.numerics.positive_part import positive_share
 from levyjax.numerics.richardson import extrapolate
-from levyjax.precision import epsilon
-from levyjax.pytrees import Real
-from levyjax.times import after, coincide
 
 # The powers of the step in the distance from a Bermudan's boundary to the American's.
 _ORDERS = (0.5, 1.0)

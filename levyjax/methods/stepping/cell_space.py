@@ -5,13 +5,13 @@ from typing import final
 import jax.numpy as jnp
 from jax import Array, lax
 
+from levyjax._core.precision import epsilon
+from levyjax._core.records import Real
 from levyjax.contracts.events import Change, Space
 from levyjax.contracts.payoffs import Payoff
-from levyjax.numerics.cells import Grid, joined, pieces
+from levyjax.numerics.cells import CellGrid, joined, pieces
 from levyjax.numerics.jumps import slide_of_jumps
 from levyjax.numerics.positive_part import part_between, positive_part
-from levyjax.precision import epsilon
-from levyjax.pytrees import Real
 
 # Stands for the logarithm of zero or of infinity, whose derivatives would be NaN.
 FAR = 1e4
@@ -32,7 +32,7 @@ def log_level(level: Real | None, absent: float = -FAR, escrow: Real = 0.0) -> A
 class Cells(Space):
     """A cubic on each cell of a grid of x, where the price is exp(x) + `escrow`."""
 
-    def __init__(self, grid: Grid, escrow: Real) -> None:
+    def __init__(self, grid: CellGrid, escrow: Real) -> None:
         self.grid, self.escrow = grid, escrow
 
     def hold(self, payoff: Payoff) -> Array:

@@ -6,13 +6,12 @@ from typing import Any, ClassVar, Self, final
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax._core.modules import Module
+from levyjax._core.records import Real, replaced
 from levyjax.contracts.dates import Count
 from levyjax.contracts.events import Event, Points, Space
 from levyjax.contracts.payoffs import Formula, Payoff, as_payoff
 from levyjax.contracts.stepped import Stepped
-from levyjax.modules import Module
-from levyjax.pytrees import Real
-from levyjax.schedules import replaced
 
 
 class Claim(Module):

@@ -5,10 +5,10 @@ import functools
 import jax.numpy as jnp
 from jax import Array, lax
 
+from levyjax._core.precision import epsilon
 from levyjax.contracts.payoffs import Payoff
 from levyjax.methods.stepping.claims import Claim
 from levyjax.methods.stepping.layout import Layout
-from levyjax.precision import epsilon
 
 # Differences of this order vanish on a cubic, and one kink or jump shows in this many of them in a row.
 _ORDER = 4

@@ -8,15 +8,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import Rule
+from levyjax._core.modules import Module
+from levyjax._core.precision import epsilon
+from levyjax._core.records import Real, replaced
+from levyjax._core.rules import Rule
 from levyjax.contracts.events import Space
-from levyjax.market import Feature
+from levyjax.markets.market import Feature
 from levyjax.methods.stepping.claims import Claim
 from levyjax.methods.stepping.timeline import Grading
-from levyjax.modules import Module
-from levyjax.precision import epsilon
-from levyjax.pytrees import Real
-from levyjax.schedules import replaced
 
 
 class Steps(NamedTuple):
@@ -67,7 +66,7 @@ class Stepper(abc.ABC):
         """The values at today's spots, of today's state or of the one that is `remaining` away."""
 
 
-class Plan(NamedTuple):
+class Scheme(NamedTuple):
     """How to solve one claim: on which grids, and with how many steps if it is continuous."""
 
     stepper: Callable[[int, float], Stepper]
@@ -84,7 +83,7 @@ class Plan(NamedTuple):
     most_steps: int
     grading: Grading
     orders: Sequence[Real]
-    """The powers of the step in the error of watching only on dates."""
+    """The powers of the step in the error of monitoring only on dates."""
     check: float
     """How much finer the solve is that the error is judged by."""
     unseen: Array
@@ -164,5 +163,5 @@ class Dynamics(Module):
         return 1 if Feature.OWN_FORWARD in self.model.features else self.longest_run
 
     @abc.abstractmethod
-    def plan(self, claim: Claim, steps: int | None) -> Plan:
-        """Survey the problem. `steps` is the user's choice, if any."""
+    def scheme(self, claim: Claim, steps: int | None) -> Scheme:
+        """Probe the problem. `steps` is the user's choice, if any."""

@@ -7,14 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.checks import Rule
-from levyjax.market import Feature
+from levyjax._core.records import Real
+from levyjax._core.rules import Rule
+from levyjax.markets.market import Feature
 from levyjax.methods.stepping.claims import Claim
 from levyjax.methods.stepping.layout import Layout
 from levyjax.methods.stepping.line import FIRST, Convolution, LineDynamics, LineStepper
 from levyjax.numerics.elementary import expm1
 from levyjax.numerics.fusion import stored
-from levyjax.pytrees import Real
 
 # Steps, as fractions of the life that is left, that stand for all those of a model that changes with time.
 _SAMPLE_STARTS = np.linspace(0, 1, 9)[:, None]

@@ -7,7 +7,7 @@ from levyjax.contracts.payoffs import Cash, Vanilla, as_payoff
 from levyjax.contracts.stepped import Stepped
 from levyjax.methods.base import Judged
 from levyjax.methods.catalog import can_price
-from levyjax.methods.sinh import Sinh
+from levyjax.methods.european.sinh.method import Sinh
 from levyjax.methods.stepping.claims import AfterKnock
 from levyjax.methods.stepping.dynamics import Dynamics
 from levyjax.methods.stepping.valuation import Settings, value

@@ -14,16 +14,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.precision import epsilon
+from levyjax._core.records import Real
 from levyjax.contracts.events import Points
-from levyjax.dividends import is_due
-from levyjax.market import Feature
+from levyjax.markets.dividends import is_due
+from levyjax.markets.market import Feature
 from levyjax.methods.stepping.cell_space import FAR, log_level
 from levyjax.methods.stepping.claims import Claim
-from levyjax.numerics.cells import Grid
+from levyjax.numerics.cells import CellGrid
 from levyjax.numerics.extents import orders_within, rounded_width
 from levyjax.numerics.fusion import stored
-from levyjax.precision import epsilon
-from levyjax.pytrees import Real
 
 # With few widths, finite differences of prices seldom straddle two. This many waste at most 9% of the cells.
 _WIDTHS_PER_OCTAVE = 8
@@ -112,14 +112,14 @@ class Layout(NamedTuple):
     anchor: Array
     corridor: Array
 
-    def grid(self, cells: int) -> Grid:
+    def grid(self, cells: int) -> CellGrid:
         """A grid that covers the range."""
         width = rounded_width((self.high - self.low) / (cells - 1), _WIDTHS_PER_OCTAVE)
         width = jnp.where(
             self.corridor > 0, self.corridor / jnp.maximum(jnp.floor(self.corridor / width), 1), width
         )
         below = jnp.round((self.anchor - (self.low + self.high) / 2) / width + cells / 2)
-        return Grid(self.anchor - below * width, width, cells, self.tilt)
+        return CellGrid(self.anchor - below * width, width, cells, self.tilt)
 
 
 def barriers(claim: Claim) -> tuple[Array, Array]:

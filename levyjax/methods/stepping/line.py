@@ -8,18 +8,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.curves import accrued
-from levyjax.market import Feature
+from levyjax._core.records import Real
+from levyjax.markets.curves import accrued
+from levyjax.markets.market import Feature
 from levyjax.methods.stepping import resolution
 from levyjax.methods.stepping.cell_space import Cells
 from levyjax.methods.stepping.claims import Claim
-from levyjax.methods.stepping.dynamics import Dynamics, Plan, Stepper, Steps
+from levyjax.methods.stepping.dynamics import Dynamics, Scheme, Stepper, Steps
 from levyjax.methods.stepping.layout import Layout, LineLaw, lay_out, log_spots, unseen_error
 from levyjax.numerics.cell_fourier import convolve, convolve_at, frequencies, smooth_at, symbol
-from levyjax.numerics.cells import TERMS, Grid
+from levyjax.numerics.cells import TERMS, CellGrid
 from levyjax.numerics.dividend_drop import dropped
 from levyjax.numerics.fusion import stored
-from levyjax.pytrees import Real
 
 # The share of the life that stands for its first instant.
 FIRST = 1e-3
@@ -51,29 +51,29 @@ class LineDynamics(Dynamics, LineLaw):
         """The exponent of the log price just after today, with its forward's drift, for each regime."""
         return self.fine_exponents(u, maturity) + 1j * u * self.carry(FIRST * maturity) / (FIRST * maturity)
 
-    def plan(self, claim: Claim, steps: int | None) -> Plan:
+    def scheme(self, claim: Claim, steps: int | None) -> Scheme:
         x = log_spots(self, claim)
         layout, sizes = lay_out(self, claim, x), self.sizes(claim)
-        survey = resolution.survey(sizes, *jax.lax.stop_gradient((self, claim, layout, x)))
+        probe = resolution.probe(sizes, *jax.lax.stop_gradient((self, claim, layout, x)))
 
         def stepper(points: int, finer: float) -> Stepper:
             cells = cells_for(points)
             size = next((size for size in sizes if size.cells == cells), sizes[0])
             return self.stepper(claim, layout, round(finer * cells), round(finer * (steps or size.steps)))
 
-        return Plan(
+        return Scheme(
             stepper=stepper,
             sizes=tuple(TERMS * size.cells for size in sizes),
             splits=tuple(size.steps for size in sizes),
-            enough=survey.enough,
-            doubtful=survey.doubtful,
-            steps=steps or survey.steps,
+            enough=probe.enough,
+            doubtful=probe.doubtful,
+            steps=steps or probe.steps,
             most_steps=steps or resolution.MOST_STEPS,
             grading=resolution.EXERCISE if claim.schedule.has_choice else resolution.BARRIER,
-            orders=survey.orders,
+            orders=probe.orders,
             check=2.0,
             unseen=unseen_error(claim, layout, x),
-            check_orders=survey.check_orders,
+            check_orders=probe.check_orders,
         )
 
 
@@ -84,7 +84,7 @@ class LineStepper(Stepper):
 
     def __init__(self, dynamics: Any, claim: Claim, layout: Layout, cells: int) -> None:
         self.model, self.market, self.carry = dynamics.model, dynamics.market, dynamics.carry
-        self.grid: Grid = layout.grid(cells)
+        self.grid: CellGrid = layout.grid(cells)
         self.x, self.trusted = log_spots(dynamics, claim), layout.linear_below
         self.u = frequencies(self.grid)
 

@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.branches import only_if
+from levyjax._core.sharding import varying_as
 from levyjax.contracts.events import Change
 from levyjax.contracts.stepped import Stepped
-from levyjax.market import Feature
+from levyjax.markets.market import Feature
 from levyjax.methods.stepping.dynamics import Dynamics, Stepper, Steps
 from levyjax.methods.stepping.timeline import Runs, Timeline
-from levyjax.numerics.branches import only_if
-from levyjax.numerics.sharding import varying_as
 
 State = TypeVar("State")
 

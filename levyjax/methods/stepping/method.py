@@ -10,11 +10,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.checks import Rule
+from levyjax._core.precision import epsilon
+from levyjax._core.programs.compiled import compiled_quickly
+from levyjax._core.records import replaced
+from levyjax._core.rules import Rule
 from levyjax.contracts.base import Contract
 from levyjax.contracts.european import Terminal
 from levyjax.contracts.stepped import Stepped
-from levyjax.market import Feature, Market
+from levyjax.markets.market import Feature, Market
 from levyjax.methods.base import Estimate, Judged, Method
 from levyjax.methods.book import by_solve, count_solves
 from levyjax.methods.stepping.boundary import find_boundary
@@ -30,9 +33,6 @@ from levyjax.methods.stepping.variance import Variance
 from levyjax.models.additive import AdditiveModel
 from levyjax.models.capabilities import Driven, HasVarianceFactor, Reverting, Switching, offers
 from levyjax.models.two_asset import TwoAssetModel
-from levyjax.precision import epsilon
-from levyjax.programs.compiled import compiled_quickly
-from levyjax.schedules import replaced
 
 # A point takes about a kilobyte while the step is built and the error estimated.
 _LIMITS = {"points": (64, 2**21), "steps": (1, 2**20)}
@@ -160,11 +160,11 @@ def _size_needed(method: Stepping, model: Any, contract: Any, market: Market) ->
     problem = method._kind(model)(model, market), claim_of(contract)
     if field := method._scale_field(model, contract, market):
         problem = in_units(*problem, field)
-    plan = problem[0].plan(problem[1], None)
+    scheme = problem[0].scheme(problem[1], None)
     # Only a continuous claim, or a drift that is split, has steps of the method's own.
-    splits = jnp.array(plan.splits)[plan.first_sufficient()]
-    steps = plan.steps if problem[1].schedule.continuous else splits
-    return jnp.stack([jnp.array(plan.sizes)[plan.first_sufficient()], steps, plan.doubtful]).astype(int)
+    splits = jnp.array(scheme.splits)[scheme.first_sufficient()]
+    steps = scheme.steps if problem[1].schedule.continuous else splits
+    return jnp.stack([jnp.array(scheme.sizes)[scheme.first_sufficient()], steps, scheme.doubtful]).astype(int)
 
 
 def _stake(contract: Contract, market: Market | tuple[Market, Market]) -> Array:
@@ -200,7 +200,7 @@ class FourierStepping(Stepping):
 
     Args:
         points: Unknowns in log price, four to a cell, or nodes a side for two assets.
-        steps: About the most dates that stand for continuous exercise or watching.
+        steps: About the most dates that stand for continuous exercise or monitoring.
         checked: Make `price` judge its error too, by a second solve, and warn if it is poor.
             All three are chosen for each solve unless they are given.
 

@@ -12,16 +12,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.curves import accrued, forward_rates
-from levyjax.dividends import Dividends, is_due
-from levyjax.market import Feature
+from levyjax._core.records import Real
+from levyjax.markets.curves import accrued, forward_rates
+from levyjax.markets.dividends import Dividends, is_due
+from levyjax.markets.market import Feature
 from levyjax.methods.stepping.cell_space import FAR
 from levyjax.methods.stepping.claims import Claim
 from levyjax.methods.stepping.crowding import least_gap
 from levyjax.methods.stepping.layout import Layout, LineLaw, barriers, gaps, life
 from levyjax.methods.stepping.timeline import Grading
 from levyjax.numerics.fusion import stored
-from levyjax.pytrees import Real
 
 
 class Size(NamedTuple):
@@ -71,8 +71,8 @@ _LEAST_DEVIATION = 1e-6
 _FREQUENCIES = np.geomspace(0.1, 1e7, 97)
 
 
-class Survey(NamedTuple):
-    """As the fields of `Plan`."""
+class Probe(NamedTuple):
+    """As the fields of `Scheme`."""
 
     enough: Array
     doubtful: Array
@@ -81,8 +81,8 @@ class Survey(NamedTuple):
     check_orders: Sequence[Real]
 
 
-def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, x: Array) -> Survey:
-    """Which sizes should do, and how to treat a claim that is watched continuously."""
+def probe(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, x: Array) -> Probe:
+    """Which sizes should do, and how to treat a claim that is monitored continuously."""
     schedule, maturity = claim.schedule, life(claim)
     frequencies = jnp.asarray(_FREQUENCIES.copy())  # JAX remembers the precision at which it met an array.
     cells, splits = np.array(sizes, dtype=float).T
@@ -160,7 +160,7 @@ def survey(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, 
         orders, check_orders = (_barrier_orders(decay, maturity / (n * steps)) for n in (1, _MUCH_FINER))
     enough &= law.is_easy(claim) | (cells > cells[0])
     apart = least_gap(claim, layout) > _CELLS_BETWEEN_KINKS * width
-    return Survey(enough & apart, doubtful | ~apart[-1], steps, orders, check_orders)
+    return Probe(enough & apart, doubtful | ~apart[-1], steps, orders, check_orders)
 
 
 def _first_ex_date(cash: Dividends, maturity: Array) -> Array:

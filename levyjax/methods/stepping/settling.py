@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.methods.book import with_entries
 
 

@@ -17,12 +17,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.precision import epsilon
+from levyjax._core.records import Flag, Real
 from levyjax.contracts.stepped import Stepped
-from levyjax.dividends import is_due
-from levyjax.market import Market
-from levyjax.precision import epsilon
-from levyjax.pytrees import Flag, Real
-from levyjax.times import after, coincide, earliest, elapsed, even_dates
+from levyjax.markets.dividends import is_due
+from levyjax.markets.market import Market
+from levyjax.markets.times import after, coincide, earliest, elapsed, even_dates
 
 # The number of a stop that is not one of the contract's dates.
 _UNDATED = -1
@@ -83,7 +83,7 @@ class Timeline(NamedTuple):
 
 
 class Grading(NamedTuple):
-    """How dates that stand for continuous watching are spread: a share of them by each part of the life."""
+    """How dates that stand for continuous monitoring are spread: a share of them by each part of the life."""
 
     parts: np.ndarray
     shares: np.ndarray
@@ -254,7 +254,7 @@ def ever_finer(
     def before_end(steps: Array) -> Array:
         return jnp.where(steps == 0, ends[period], starts[period] + length * jnp.maximum(total - steps, 0))
 
-    # An exercise may come just before an ex-date, and a barrier is watched up to maturity.
+    # An exercise may come just before an ex-date, and a barrier is monitored up to maturity.
     drops, at_maturity = due[row] & (taken == 0), stops.is_maturity[period] & (taken == 0) & (count > 0)
     runs = Runs(
         start=before_end(taken + count),

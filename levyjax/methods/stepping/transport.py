@@ -10,20 +10,20 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.curves import accrued
-from levyjax.market import Feature
+from levyjax._core.records import Real
+from levyjax._core.sharding import varying_as
+from levyjax.markets.curves import accrued
+from levyjax.markets.market import Feature
 from levyjax.methods.stepping import resolution
 from levyjax.methods.stepping.claims import Claim
 from levyjax.methods.stepping.layout import Layout
 from levyjax.methods.stepping.line import LineDynamics, LineStepper
 from levyjax.numerics.elementary import expm1, exprel
 from levyjax.numerics.quadrature import gauss
-from levyjax.numerics.sharding import varying_as
-from levyjax.pytrees import Real
 
 _NODES, _WEIGHTS = gauss(4)
 # Enough for a rough picture of a drift that changes with the seasons.
-_SURVEY_STEPS = 256
+_PROBE_STEPS = 256
 # A drift of slope s needs as many time steps as an interest rate of s times this. Fitted to random models.
 _PACE_OF_SLOPE = 0.25
 
@@ -94,12 +94,12 @@ class Drift(_Transport):
 
     def span(self, low: Array, high: Array, reach: Array, duration: Array) -> tuple[Array, Array]:
         # A jump may come last, or first and then be carried further by the drift.
-        paths, _ = self._survey(jnp.stack([low, high, low - reach[0], high + reach[1]]), duration)
+        paths, _ = self._probe(jnp.stack([low, high, low - reach[0], high + reach[1]]), duration)
         lowest, highest = paths.min(0), paths.max(0)
         return jnp.minimum(lowest[0] - reach[0], lowest[2]), jnp.maximum(highest[1] + reach[1], highest[3])
 
     def pace(self, x: Array, duration: Array) -> Array:
-        _, slopes = self._survey(jnp.stack([x.min(), x.max()]), duration)
+        _, slopes = self._probe(jnp.stack([x.min(), x.max()]), duration)
         return _PACE_OF_SLOPE * jnp.abs(slopes).max()
 
     def sizes(self, claim: Claim) -> tuple[resolution.Size, ...]:
@@ -114,15 +114,15 @@ class Drift(_Transport):
         gaps = dates if schedule.evenly_spaced else min(len(dates) + 1, 2 + len(dates) // 8)
         return _DriftStepper(math.ceil(steps / gaps), self, claim, layout, cells)
 
-    def _survey(self, x: Array, duration: Array) -> tuple[Array, Array]:
+    def _probe(self, x: Array, duration: Array) -> tuple[Array, Array]:
         """Rough paths of the drift alone, and its slope along them."""
-        dt = duration / _SURVEY_STEPS
+        dt = duration / _PROBE_STEPS
 
         def advance(x: Array, t: Array) -> tuple[Array, tuple[Array, Array]]:
             drift, slope = jax.jvp(lambda x: _drift(self.model, t, x), (x,), (jnp.ones_like(x),))
             return x + dt * drift / (1 + dt * jnp.maximum(-slope, 0)), (x, slope)
 
-        return jax.lax.scan(advance, varying_as(x, self, dt), dt * jnp.arange(_SURVEY_STEPS + 1))[1]
+        return jax.lax.scan(advance, varying_as(x, self, dt), dt * jnp.arange(_PROBE_STEPS + 1))[1]
 
 
 class _DriftStepper(LineStepper):

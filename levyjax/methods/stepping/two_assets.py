@@ -7,20 +7,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.precision import epsilon
+from levyjax._core.records import Real
 from levyjax.contracts.events import Points
-from levyjax.curves import accrued
-from levyjax.market import Feature
+from levyjax.markets.curves import accrued
+from levyjax.markets.market import Feature
 from levyjax.methods.stepping.claims import Claim
-from levyjax.methods.stepping.dynamics import Dynamics, Plan, Stepper
+from levyjax.methods.stepping.dynamics import Dynamics, Scheme, Stepper
 from levyjax.methods.stepping.plane import NUMERAIRES, Cloud, Plane
 from levyjax.methods.stepping.resolution import EXERCISE
-from levyjax.precision import epsilon
-from levyjax.pytrees import Real
 
 # Nodes a side, dates, and the chance of leaving by one side, which together give about four digits.
 _POINTS, _STEPS, _ESCAPE = 256, 64, 2e-5
 _MOST_POINTS = 2048
-# As `Stepping` asks for them. No survey vouches for this grid, so it is always in doubt.
+# As `Stepping` asks for them. No probe vouches for this grid, so it is always in doubt.
 TWO_ASSET_SIZES = _POINTS, _STEPS, 1
 
 # Every second node, so that differences do not see the shortest wave. Each row gives one coefficient.
@@ -51,10 +51,10 @@ class TwoAssets(Dynamics):
     def breaks(self) -> Array:
         return jnp.concatenate([market.knots() for market in self.market])
 
-    def plan(self, claim: Claim, steps: int | None) -> Plan:
+    def scheme(self, claim: Claim, steps: int | None) -> Scheme:
         returns, maturity = self.model.returns(), claim.contract.maturity
         both = jnp.add(*self.spots())
-        survey = jax.lax.stop_gradient((returns, jnp.where(maturity > 0, maturity, 1.0)))
+        probe = jax.lax.stop_gradient((returns, jnp.where(maturity > 0, maturity, 1.0)))
         level = sum(jnp.abs(payoff(*self.spots())).max() for payoff in claim.payoffs()) + both[0] / 2
 
         def stepper(points: int, finer: float) -> Stepper:
@@ -64,10 +64,10 @@ class TwoAssets(Dynamics):
                 )
             # A coarser grid also takes a smaller box, so that the error shows what the box costs.
             size = round(finer * points)
-            plane = Cloud.of(*survey, points).plane(size, _ESCAPE / finer**3)
+            plane = Cloud.of(*probe, points).plane(size, _ESCAPE / finer**3)
             return _PlaneStepper(returns, self.market, plane, size, jax.lax.stop_gradient(level))
 
-        return Plan(
+        return Scheme(
             stepper=stepper,
             sizes=(_POINTS,),
             splits=(0,),

@@ -1,4 +1,4 @@
-"""Prices and errors for one group of options: the plan, the solves, and what may happen today."""
+"""Prices and errors for one group of options: the scheme, the solves, and what may happen today."""
 
 import functools
 from collections.abc import Callable
@@ -8,18 +8,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax._core.records import replaced
+from levyjax._core.sharding import varying_as
 from levyjax.contracts.events import Points, Space
 from levyjax.contracts.stepped import on_later_dates
 from levyjax.methods.base import Judged
 from levyjax.methods.stepping.boundary_layer import BoundaryLayer
 from levyjax.methods.stepping.claims import Claim
-from levyjax.methods.stepping.dynamics import Dynamics, Plan, Stepper
+from levyjax.methods.stepping.dynamics import Dynamics, Scheme, Stepper
 from levyjax.methods.stepping.line import LineDynamics, LineStepper
 from levyjax.methods.stepping.loop import Weights, roll_back, roll_forward, where_due
 from levyjax.methods.stepping.timeline import ever_finer, on_dates
 from levyjax.numerics.richardson import extrapolate
-from levyjax.numerics.sharding import varying_as
-from levyjax.schedules import replaced
 
 # Where exercise is right, the limit is the payoff plus noise. It counts as that if it is above the payoff by
 # less than this share of what the finest solve is below it.
@@ -44,20 +44,20 @@ def value(dynamics: Dynamics, claim: Claim, settings: Settings) -> Judged:
     The error comes from a second solve at another size, which `price` runs only if it is `checked`.
     """
     points, steps, checked = settings
-    plan, spots = dynamics.plan(claim, steps), Points(*dynamics.spots())
+    scheme, spots = dynamics.scheme(claim, steps), Points(*dynamics.spots())
     expired = claim.contract.maturity == 0
     at_expiry = on_later_dates(claim.schedule, spots, varying_as(claim.paid(spots), dynamics, claim))
 
     def price(finer: float) -> tuple[Array, Array]:
         def at(size: int) -> Array:
-            return _held(dynamics, claim, plan, plan.stepper(size, finer), finer)
+            return _held(dynamics, claim, scheme, scheme.stepper(size, finer), finer)
 
-        held, in_layer = at(points) if points else _first_sufficient(at, plan, jnp.stack([at_expiry] * 2))
+        held, in_layer = at(points) if points else _first_sufficient(at, scheme, jnp.stack([at_expiry] * 2))
         return _after_today(claim, spots, jnp.where(expired, at_expiry, held)), in_layer
 
     result, in_layer = price(1.0)
-    compared = jnp.maximum(_SAFETY * jnp.abs(price(plan.check)[0] - result), in_layer)
-    errors = compared + plan.unseen, compared if checked else in_layer
+    compared = jnp.maximum(_SAFETY * jnp.abs(price(scheme.check)[0] - result), in_layer)
+    errors = compared + scheme.unseen, compared if checked else in_layer
     return Judged(result, *(jnp.where(expired, 0.0, error) for error in errors))
 
 
@@ -85,22 +85,22 @@ def in_units(dynamics: Dynamics, claim: Claim, field: str) -> tuple[Dynamics, Cl
     )
 
 
-def _held(dynamics: Dynamics, claim: Claim, plan: Plan, stepper: Stepper, finer: float) -> Array:
+def _held(dynamics: Dynamics, claim: Claim, scheme: Scheme, stepper: Stepper, finer: float) -> Array:
     """The values at the spots if nothing happens today, above their errors in a boundary layer."""
     schedule, layer = claim.schedule, None
     terms = schedule, dynamics.discounting, dynamics.breaks(), dynamics.alike_steps()
     if schedule.continuous:
-        grading, steps, levels = plan.grading, finer * plan.steps, len(plan.orders) + 1
+        grading, steps, levels = scheme.grading, finer * scheme.steps, len(scheme.orders) + 1
         if schedule.has_choice and isinstance(dynamics, LineDynamics) and isinstance(stepper, LineStepper):
             layer = BoundaryLayer(dynamics, claim, stepper)
             grading = layer.graded(grading, steps / 2 ** (levels - 1))
-        timeline = ever_finer(*terms, grading, levels, steps, round(finer * plan.most_steps))
+        timeline = ever_finer(*terms, grading, levels, steps, round(finer * scheme.most_steps))
     else:
         timeline = on_dates(*terms, to_today=not stepper.reads_through_step)
 
     def limit_of(states: Array) -> Array:
-        orders = plan.check_orders if finer != 1 and plan.check_orders else plan.orders
-        return jnp.where(plan.steps > 0, extrapolate(states, orders), states[-1])
+        orders = scheme.check_orders if finer != 1 and scheme.check_orders else scheme.orders
+        return jnp.where(scheme.steps > 0, extrapolate(states, orders), states[-1])
 
     def read(states: Array) -> Array:
         if timeline.levels == 1:
@@ -145,11 +145,11 @@ def _after_today(claim: Claim, spots: Points, held: Array) -> Array:
     return jnp.where(today, schedule.on_date(spots, 0.0)(held), held)
 
 
-def _first_sufficient(solve: Callable[[int], Array], plan: Plan, like: Array) -> Array:
+def _first_sufficient(solve: Callable[[int], Array], scheme: Scheme, like: Array) -> Array:
     """`solve` at the first size that is enough, or else at the last. All of them are compiled."""
-    if len(plan.sizes) == 1:
-        return solve(plan.sizes[0])
-    choice, result = plan.first_sufficient(), jnp.zeros_like(like)
-    for index, size in enumerate(plan.sizes):
+    if len(scheme.sizes) == 1:
+        return solve(scheme.sizes[0])
+    choice, result = scheme.first_sufficient(), jnp.zeros_like(like)
+    for index, size in enumerate(scheme.sizes):
         result = where_due(choice == index, functools.partial(lambda size, _: solve(size), size), result)
     return result

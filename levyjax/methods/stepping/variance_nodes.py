@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.precision import digits
 from levyjax.models.capabilities import SquareRoot
 from levyjax.numerics.elementary import exprel
 from levyjax.numerics.products import product
-from levyjax.precision import digits
 
 # The shift, as a share of the typical variance. Fitted, like the tail, to barrier options at rho = −0.85.
 _SHIFT = 0.9

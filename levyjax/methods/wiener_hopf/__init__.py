@@ -1,1 +1,1 @@
-"""Contracts that are watched continuously, by Wiener-Hopf factorisation. docs/continuous.md derives it."""
+"""Contracts that are monitored continuously, by Wiener-Hopf factorisation. docs/continuous.md derives it."""

@@ -4,10 +4,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.precision import epsilon
 from levyjax.contracts.barrier import Barrier
 from levyjax.contracts.european import European
 from levyjax.contracts.touch import Touch
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.methods.base import Estimate, Method
 from levyjax.methods.wiener_hopf.bromwich import exact, rounding
 from levyjax.methods.wiener_hopf.clearance import SIDES
@@ -17,7 +18,6 @@ from levyjax.models.additive import AdditiveModel
 from levyjax.numerics.derivatives import not_below
 from levyjax.numerics.elementary import exp, reciprocal
 from levyjax.paths.derivatives import nan_curvature_where, nan_slope_where
-from levyjax.precision import epsilon
 
 # A barrier counts as absent this far away in log price, plus twice the variance: no diffusion gets there,
 # and the quadrature's error, which grows like exp(distance/2), would be all that is left.
@@ -42,9 +42,9 @@ def beside_european(
 
     def value(run: Run) -> Array:
         live = present & (jnp.abs(logs) < _OUT_OF_REACH + 2 * run.variance)
-        watched = Levels(tuple(barriers), jnp.where(live, logs, 0), live)
-        law = knocked(run, watched)
-        hit, at_hit = _on_certain_path(run.periods, watched)
+        monitored = Levels(tuple(barriers), jnp.where(live, logs, 0), live)
+        law = knocked(run, monitored)
+        hit, at_hit = _on_certain_path(run.periods, monitored)
         hit, at_hit, known = hit | already, jnp.where(already, 1, at_hit), run.certain | already
 
         def either(sums: Array, if_hit: Array) -> Array:
@@ -55,7 +55,7 @@ def beside_european(
             return early if contract.at_hit else cash if contract.knock == "in" else exact(discount) - cash
         share, strike = either(spot * law.moments[..., 1], discount * forward), contract.strike
         above, below = _strike_beyond(contract)
-        capped = _capped(run, watched, law, prices, jnp.where(above | below, 1, strike), above | below)
+        capped = _capped(run, monitored, law, prices, jnp.where(above | below, 1, strike), above | below)
         capped = either(capped, discount * jnp.minimum(forward, strike))
         # With the strike beyond a barrier, the survivors' payoff is linear or nothing.
         linear = exact(discount * (forward - strike)) - (share - strike * cash)

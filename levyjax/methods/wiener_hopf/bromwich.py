@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from levyjax._core.precision import digits, epsilon
 from levyjax.methods.base import Estimate
-from levyjax.precision import digits, epsilon
 
 # The line lies at Re q = damping/T. A run is off by exp(−2·damping) and magnifies rounding by exp(damping);
 # this share of −log(epsilon), 11 in 64 bits, about balances the two.

@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from levyjax.precision import digits
-from levyjax.pytrees import Real
+from levyjax._core.precision import digits
+from levyjax._core.records import Real
 
 SIDES = np.array([1.0, -1.0])
 _HEIGHTS, _ANGLES = 160, 24

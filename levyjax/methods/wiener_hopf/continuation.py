@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from levyjax._core.precision import digits, epsilon
 from levyjax.methods.wiener_hopf.clearance import Domain
-from levyjax.precision import digits, epsilon
 
 Exponents = Callable[[Array], Array]
 

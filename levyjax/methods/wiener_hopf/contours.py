@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from levyjax._core.precision import digits
 from levyjax.methods.wiener_hopf.clearance import SIDES, Clearance
 from levyjax.numerics.elementary import exp, reciprocal
 from levyjax.numerics.fusion import stored
-from levyjax.precision import digits
 
 # A contour is a Gaussian blur of this many steps of a polygon, which makes it analytic, as the
 # trapezoid rule needs. The polygon goes on for `_MARGIN` steps at each end, where the blur still sees it.

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
+from levyjax._core.precision import epsilon
 from levyjax.methods.wiener_hopf.factors import Factors, through
-from levyjax.precision import epsilon
 
 # A corridor a hundredth of a standard deviation wide takes about 20.
 _MOST_ROUNDS = 60

@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from levyjax.contracts.lookback import OnExtreme
-from levyjax.market import Market
+from levyjax.markets.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.wiener_hopf.bromwich import Line, exact, rounding
 from levyjax.methods.wiener_hopf.clearance import SIDES

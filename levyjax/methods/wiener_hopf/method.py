@@ -1,4 +1,4 @@
-"""Barriers, touches and lookbacks that are watched continuously."""
+"""Barriers, touches and lookbacks that are monitored continuously."""
 
 import functools
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -10,14 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.checks import Rule, whole_number
+from levyjax._core.records import replaced
+from levyjax._core.rules import Rule, whole_number
 from levyjax.contracts.barrier import Barrier
 from levyjax.contracts.lookback import OnExtreme
 from levyjax.contracts.touch import Touch
-from levyjax.market import Feature, Market
+from levyjax.markets.market import Feature, Market
 from levyjax.methods.base import Estimate, Method
 from levyjax.methods.book import by_solve, with_entries
-from levyjax.methods.sinh import Sinh
+from levyjax.methods.european.sinh.method import Sinh
 from levyjax.methods.wiener_hopf.barriers import beside_european, with_european
 from levyjax.methods.wiener_hopf.bromwich import rounding
 from levyjax.methods.wiener_hopf.lookbacks import lookbacks
@@ -25,11 +26,10 @@ from levyjax.methods.wiener_hopf.periods import count_periods
 from levyjax.methods.wiener_hopf.runs import Sizes
 from levyjax.models.additive import AdditiveModel
 from levyjax.numerics.chunks import in_chunks
-from levyjax.schedules import replaced
 
 # Options in one solve, beyond which their own arrays would outweigh the factors.
 _MOST_IN_A_SOLVE = 1024
-# A direct call tries these in turn, until the error estimate is within the aim or memory would run short.
+# An eager call tries these in turn, until the error estimate is within the aim or memory would run short.
 _TERMS, _RELATIVE_AIM, _MOST_NODES = (48, 128, 320), 1e-6, 2048
 # The rest of the aim, in units of `rounding`: 1e-9 of the spot in 64 bits.
 _ABSOLUTE_AIM = 100
@@ -57,7 +57,7 @@ class WienerHopf(Method):
 
     Args:
         nodes: Nodes on each of the two contours. By default the model decides: mostly 288 or 384.
-        terms: Points in the inversion in time. The default `nodes` grows with them, and a direct call
+        terms: Points in the inversion in time. The default `nodes` grows with them, and an eager call
             raises them by itself where it has to, unless `nodes` is given.
 
     >>> option = lj.Barrier(strike=100, maturity=1, lower=80)

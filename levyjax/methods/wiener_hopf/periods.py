@@ -6,10 +6,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from levyjax.curves import Curve, accrued
-from levyjax.market import Market
+from levyjax.markets.curves import Curve, accrued
+from levyjax.markets.market import Market
+from levyjax.markets.times import after
 from levyjax.models.additive import AdditiveModel
-from levyjax.times import after
 
 
 class Periods(NamedTuple):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from levyjax.market import Market
+from levyjax._core.precision import epsilon
+from levyjax.markets.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.wiener_hopf import bromwich, factors
 from levyjax.methods.wiener_hopf.clearance import Domain, clearance
@@ -15,7 +16,6 @@ from levyjax.methods.wiener_hopf.contours import Contours, contours
 from levyjax.methods.wiener_hopf.periods import periods_of
 from levyjax.models.additive import AdditiveModel
 from levyjax.numerics.fusion import stored
-from levyjax.precision import epsilon
 
 # After a first period some paths are very near a barrier, so contours resolve at least this distance.
 _AMONG_SURVIVORS = 1e-3
@@ -75,7 +75,7 @@ def in_two_runs(
 ) -> Estimate:
     """Combine `value`, which has a row for each row of `Line.weights`, over both runs.
 
-    `distances` are those in log price from the spot to the levels watched. Only positive ones count.
+    `distances` are those in log price from the spot to the levels monitored. Only positive ones count.
     `compounds` says that `value` needs the law of knocked paths, whose transform grows in each later period.
     """
     periods = periods_of(model, market, jnp.where(maturity > 0, maturity, 1.0))

@@ -11,13 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from levyjax._core.sharding import varying_as
 from levyjax.methods.wiener_hopf.bromwich import Line
 from levyjax.methods.wiener_hopf.clearance import SIDES
 from levyjax.methods.wiener_hopf.factors import Factors, split, through
 from levyjax.methods.wiener_hopf.runs import Period, Run
 from levyjax.numerics.elementary import reciprocal
 from levyjax.numerics.products import product
-from levyjax.numerics.sharding import varying_as
 
 State = TypeVar("State")
 

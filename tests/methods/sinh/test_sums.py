@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import levyjax as lj
-from levyjax.methods.sinh import sums, tables
+from levyjax.methods.european.sinh import sums, tables
 from tests.reference import cases, problem_of
 
 

@@ -1,0 +1,1 @@
+"""The market, its curves and dividends, and the lists of times in them."""

@@ -1,0 +1,1 @@
+"""Methods for American options in a flat market."""

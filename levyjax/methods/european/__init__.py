@@ -1,0 +1,1 @@
+"""Transforms for options that pay on the price at maturity."""

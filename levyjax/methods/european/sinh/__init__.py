@@ -1,0 +1,3 @@
+"""European prices by Fourier inversion along a sinh-shaped contour."""
+
+from levyjax.methods.european.sinh.method import Sinh as Sinh
