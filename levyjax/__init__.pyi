@@ -82,9 +82,12 @@ from .models.time_changed import TimeChanged as TimeChanged
 from .models.two_asset import FactorModel as FactorModel
 from .plot.fit import plot_fit as plot_fit
 from .plot.surface import plot_surface as plot_surface
+from .pricing.entry import evaluate as evaluate
 from .pricing.entry import price as price
 from .pricing.entry import price_with_error as price_with_error
-from .pricing.refinement import AccuracyWarning as AccuracyWarning
+from .pricing.status import AccuracyWarning as AccuracyWarning
+from .pricing.status import Evaluation as Evaluation
+from .pricing.status import Status as Status
 from .quotes.quotes import Quotes as Quotes
 from .quotes.read import read_quotes as read_quotes
 from .simulation import simulate as simulate

@@ -1,8 +1,6 @@
 """Sensitivities of `price`, by forward-mode differentiation."""
 
-import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -11,15 +9,28 @@ from jax import Array
 
 from levyjax._core.programs.compiled import compiled
 from levyjax.contracts.base import Contract
-from levyjax.expiry.limits import limit_in_maturity, may_expire, with_limits
+from levyjax.expiry.limits import limit_in_maturity, may_expire
 from levyjax.markets.market import Market
-from levyjax.methods.base import Method
+from levyjax.methods.base import Markets, Method
 from levyjax.models.base import Model
-from levyjax.pricing.entry import Markets, assess, run_book
+from levyjax.pricing.attempt import attempt, with_expired
+from levyjax.pricing.driver import run
+from levyjax.pricing.problem import Problem
+from levyjax.pricing.status import Status, status_of
 
 
-class Greeks(NamedTuple):
-    """Prices and their derivatives, one entry an option.
+class _Sensitivities(NamedTuple):
+    price: Array
+    delta: Array
+    gamma: Array
+    theta: Array
+    rho: Array
+    model: Any
+
+
+@jax.tree_util.register_pytree_with_keys_class
+class Greeks(_Sensitivities):
+    """A named tuple of `price`, `delta`, `gamma`, `theta`, `rho` and `model`, with one entry an option.
 
     `theta` is minus the derivative in maturity, per year, and `rho` is per unit of rate. `model`
     has the model's class and holds d price / d parameter in each parameter's place.
@@ -27,12 +38,30 @@ class Greeks(NamedTuple):
     On two assets `delta` has a leading axis of 2, and `gamma` leading axes (2, 2) that hold the cross gamma.
     """
 
-    price: Array
-    delta: Array
-    gamma: Array
-    theta: Array
-    rho: Array
-    model: Any
+    # Held as floats, because JAX refuses to differentiate a function that returns any integers.
+    _codes: Any = Status.OK.value
+
+    @property
+    def status(self) -> Array:
+        """The `Status` of each price. It is no item of the tuple, which still unpacks into six."""
+        return jnp.asarray(self._codes, "int32")
+
+    def _with_codes(self, codes: Any) -> Self:
+        self._codes = codes
+        return self
+
+    def _replace(self, /, **fields: Any) -> Self:
+        return super()._replace(**fields)._with_codes(self._codes)
+
+    def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Any]], None]:
+        """The items and then the status, so that it passes through `jit` and `vmap` with them."""
+        keys = map(jax.tree_util.GetAttrKey, (*self._fields, "status"))
+        return list(zip(keys, (*self, self._codes), strict=True)), None
+
+    @classmethod
+    def tree_unflatten(cls, _: None, parts: tuple[Any, ...]) -> Self:
+        """The reverse."""
+        return cls(*parts[:-1])._with_codes(parts[-1])
 
 
 def greeks(model: Model, contract: Contract, market: Markets, method: Method | None = None) -> Greeks:
@@ -43,13 +72,13 @@ def greeks(model: Model, contract: Contract, market: Markets, method: Method | N
     0.5398 0.0198 39.6953
     """
     program = _greeks_near_expiry if isinstance(contract, Contract) and may_expire(contract) else _greeks
-    result = run_book(program, model, contract, market, method)
+    result = run(program, Problem(model, contract, market, method), limits=False)
     return result if isinstance(market, Market) else _with_assets_first(result)
 
 
 @compiled
 def _greeks(model: Model, contract: Contract, market: Markets, method: Method) -> tuple[Greeks, Array]:
-    return _differentiated(model, contract, market, method, limits=None)
+    return _differentiated(model, contract, market, method, near_expiry=False)
 
 
 @compiled
@@ -57,15 +86,13 @@ def _greeks_near_expiry(
     model: Model, contract: Contract, market: Markets, method: Method
 ) -> tuple[Greeks, Array]:
     # Theta is put in afterwards. Were it NaN inside, forward mode would spread that to rho and the model.
-    result, doubt = _differentiated(
-        model, contract, market, method, functools.partial(with_limits, ages=False)
-    )
+    result, miss = _differentiated(model, contract, market, method, near_expiry=True)
     at_limit, slope = limit_in_maturity(model, contract, market)
-    return result._replace(theta=jnp.where(at_limit & ~jnp.isnan(result.price), -slope, result.theta)), doubt
+    return result._replace(theta=jnp.where(at_limit & ~jnp.isnan(result.price), -slope, result.theta)), miss
 
 
 def _differentiated(
-    model: Model, contract: Contract, market: Any, method: Method, limits: Callable[..., Array] | None
+    model: Model, contract: Contract, market: Markets, method: Method, near_expiry: bool
 ) -> tuple[Greeks, Array]:
     parameters, rest = eqx.partition(model, eqx.is_inexact_array)
     pair = isinstance(market, tuple)
@@ -75,30 +102,33 @@ def _differentiated(
         def move(asset: Market, spot: Array) -> Market:
             return asset.shifted(spot, rate).postponed(maturity)
 
-        moved: Any = tuple(map(move, market, spot)) if pair else move(market, spot)
+        moved: Any = tuple(map(move, market, spot)) if isinstance(market, tuple) else move(market, spot)
         later = eqx.combine(parameters, rest).postponed(maturity)
-        result, doubt = assess(later, contract.postponed(maturity), moved, method, limits)
-        return result.price, (result.price, doubt)
+        problem = later, contract.postponed(maturity), moved, method
+        (price, _), miss = attempt(*problem)
+        price = with_expired(price, *problem, ages=False) if near_expiry else price
+        return price, (price, miss)
 
     # Each level hands the one below on as auxiliary data, so the price is computed once and no
     # mixed derivative at all.
     def first_order(spot: Array) -> tuple[Array, Any]:
         zero = jnp.zeros(())
-        slopes, (price, doubt) = jax.jacfwd(shifted, (1, 2, 3), has_aux=True)(spot, zero, zero, parameters)
-        return price, (price, doubt, slopes)
+        slopes, (price, miss) = jax.jacfwd(shifted, (1, 2, 3), has_aux=True)(spot, zero, zero, parameters)
+        return price, (price, miss, slopes)
 
     def with_delta(spot: Array) -> tuple[Array, Any]:
         delta, others = jax.jacfwd(first_order, has_aux=True)(spot)
         return delta, (delta, *others)
 
-    gamma, (delta, price, doubt, slopes) = jax.jacfwd(with_delta, has_aux=True)(jnp.zeros(2 if pair else ()))
+    gamma, (delta, price, miss, slopes) = jax.jacfwd(with_delta, has_aux=True)(jnp.zeros(2 if pair else ()))
 
     def masked(value: Array) -> Array:
         missing = jnp.isnan(price).reshape(price.shape + (1,) * (value.ndim - price.ndim))
         return jnp.where(missing, jnp.nan, value)
 
     delta, gamma, (in_maturity, rho, in_model) = jax.tree.map(masked, (delta, gamma, slopes))
-    return Greeks(price, delta, gamma, -in_maturity, rho, in_model), doubt
+    result = Greeks(price, delta, gamma, -in_maturity, rho, in_model)
+    return result._with_codes(status_of(price, miss).astype(price.dtype)), miss
 
 
 def _with_assets_first(result: Greeks) -> Greeks:

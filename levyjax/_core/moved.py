@@ -19,7 +19,8 @@ _MOVES = (
 )
 _NEW_NAMES = {old + name: f"{new}.{name}" for new, old, names in _MOVES for name in names.split()} | {
     "pytrees": "_core.records",
-    "methods.sinh": "methods.european.sinh",
+    "methods.catalog": "pricing.choice",
+    "books.rules": "pricing.validation",
     "books": "pricing",
     "books.refinement": "pricing.status",
 }

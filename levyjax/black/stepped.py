@@ -18,7 +18,7 @@ from levyjax.markets.market import Market
 from levyjax.methods.book import with_entries
 from levyjax.models.diffusions import BlackScholes
 from levyjax.numerics.derivatives import not_below
-from levyjax.pricing.entry import choose_method
+from levyjax.pricing import choose_method
 
 # Below this vol·√T a grid cannot resolve the law, and the price is its limit to 4e-7 of the spot.
 _LEAST_TOTAL_VOL = 1e-6

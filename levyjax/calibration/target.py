@@ -13,7 +13,7 @@ from levyjax.contracts.european import European
 from levyjax.markets.market import Market
 from levyjax.methods.base import Method
 from levyjax.models.base import Model
-from levyjax.pricing.entry import price_with_error
+from levyjax.pricing import choose_method, estimate
 from levyjax.quotes.quotes import Quotes, in_blocks
 
 # The options of a row share one maturity, and so most of the work. One width serves every chain.
@@ -96,7 +96,8 @@ def residuals(model: Model, target: Target, method: Method | None) -> Residuals:
     """NaN throughout if the model cannot be priced."""
     options = European(target.strike, target.maturity, target.call)
     market = Market(target.spot, target.rate, target.dividend)
-    price, error = price_with_error(model, options, market, method)
+    # One attempt: a fit judges the errors itself, and must not compile a finer one into every step.
+    (price, error), _ = estimate(model, options, market, choose_method(model, options, method, market))
     forward = market.forward(target.maturity)
     highest = 0.9999 * market.discount(target.maturity) * jnp.minimum(forward, target.strike)
     vol: Array = implied_vol(jnp.clip(price, _floor() * forward, highest), options, market)

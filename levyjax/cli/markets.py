@@ -9,7 +9,7 @@ from levyjax.cli.arguments import numbers
 from levyjax.cli.schedules import cash_dividends, rates
 from levyjax.markets.curves import Curve
 from levyjax.markets.market import Market
-from levyjax.pricing.entry import Markets
+from levyjax.methods.base import Markets
 
 if TYPE_CHECKING:
     from levyjax.calibration.fit import Fit

@@ -25,9 +25,9 @@ from levyjax.cli.schedules import names_file
 from levyjax.cli.terms import bounds_of, contract_classes, contract_name, dates_of, strike_reader, typed_terms
 from levyjax.markets.market import Market
 from levyjax.methods.base import Method
-from levyjax.methods.catalog import built_in
 from levyjax.models.base import Model
 from levyjax.models.two_asset import TwoAssetModel
+from levyjax.pricing.choice import built_in
 
 if TYPE_CHECKING:
     from levyjax.calibration.fit import Fit

@@ -8,7 +8,7 @@ from typing import Any
 from levyjax.cli.arguments import numbers, one_number
 from levyjax.cli.quantities import LARGE_RATE, fraction, variance, with_warning, years
 from levyjax.contracts.base import Contract
-from levyjax.methods.catalog import specimens
+from levyjax.contracts.catalog import specimens
 
 # What to type for a term that was left out.
 _FORMS = {

@@ -13,9 +13,14 @@ from jax import Array
 SIDE_BY_SIDE = 16
 
 
+def on_accelerator() -> bool:
+    """Whether programs are compiled for a device that wants much work at a time."""
+    return jax.default_backend() != "cpu"
+
+
 def over_rows(function: Callable[[Any], Any], rows: Any) -> Any:
     """`lax.map` of a costly function. A CPU takes the rows in turn, and an accelerator a few side by side."""
-    if jax.default_backend() == "cpu":
+    if not on_accelerator():
         return jax.lax.map(function, rows)
     # `lax.map`'s own `batch_size` fails on a result with no entries, and compiles a remainder separately.
     length = len(jax.tree.leaves(rows)[0])

@@ -1,15 +1,25 @@
 """Books split, by their values, into the groups of options that can share one costly solve."""
 
+import functools
 import math
+import operator
 from collections.abc import Callable, Collection
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from levyjax._core.programs.sizes import SHARING_A_SOLVE, padded_length
-from levyjax.numerics.chunks import SIDE_BY_SIDE
+from levyjax._core.sharding import varying_as
+from levyjax.numerics.chunks import SIDE_BY_SIDE, on_accelerator
 from levyjax.pricing.book import Book
+
+# Up to this many solves, a table whose rows have their own maturities is taken to have no two alike.
+_MOST_TRUSTED_ROWS = 16
+# Picking a window reads the whole book, so windows without a solve grow to keep their number below this.
+_MOST_WINDOWS = 2**10
 
 
 class _Groups:
@@ -50,7 +60,7 @@ def in_groups(function: Callable[..., Any], book: Book, shared: Collection[str])
     width = padded_length(int(groups.place.max()) + 1, SHARING_A_SOLVE)
     calls: np.ndarray = np.arange(len(groups.counts))
     leading = int(groups.has_vectors)
-    if len(calls) > 1 and _on_accelerator():
+    if len(calls) > 1 and on_accelerator():
         calls, leading = np.pad(calls, (0, -len(calls) % SIDE_BY_SIDE), "edge").reshape(-1, SIDE_BY_SIDE), 2
 
     def joined(*parts: Any) -> np.ndarray:
@@ -69,6 +79,67 @@ def in_rows(function: Callable[..., Any], book: Book, shared: Collection[str]) -
     return jax.tree.map(groups.in_book_order, function(*rows))
 
 
+def may_share_more(book: Book, shared: Collection[str]) -> bool:
+    """Whether the values may show fewer solves than the shapes do, as those of a flat list mostly would."""
+    fields = book.fields()
+    separate = np.broadcast_shapes(
+        (1,) * len(book.shape), *(value.shape for (_, name), value in fields.items() if name not in shared)
+    )
+    along = [own > 1 for own, length in zip(separate, book.shape, strict=True) if length > 1]
+    has_vectors = any(value.size > 1 for (_, name), value in fields.items() if name in shared)
+    return has_vectors and (along[-1] or math.prod(separate) > _MOST_TRUSTED_ROWS)
+
+
+def in_windows(
+    function: Callable[..., Any], book: Book, shared: Collection[str] | None, width: int, chosen: Array
+) -> Any:
+    """`in_groups` for traced numbers: the results for the chosen options, and zeros for the others.
+
+    Shapes must be fixed, so a call takes a window of `width` options from one group, and the loop runs until
+    none is left. Without `shared` there are no solves, and any options may be in one window.
+    """
+    count, fields = math.prod(book.shape), book.fields()
+    flat = {key: jnp.broadcast_to(x, book.shape).ravel() for key, x in fields.items() if x.size > 1}
+    constant = {key: x.reshape(()) for key, x in fields.items() if key not in flat}
+    separate = {key for key in flat if shared is not None and key[1] not in shared}
+    if shared is None:
+        width = max(width, count // _MOST_WINDOWS)
+    width = min(width, count) if len(separate) < len(flat) else 1
+    rows = min(SIDE_BY_SIDE, count) if separate and on_accelerator() else 1
+
+    def picked(left: Array, _: None = None) -> tuple[Array, Array]:
+        """The options that stay, and the places of a window's. Those that it has no use for are `count`."""
+        first = jnp.argmax(left)
+        alike = functools.reduce(operator.and_, (flat[key] == flat[key][first] for key in separate), left)
+        # NaN is not equal to itself.
+        found, places = jax.lax.top_k(alike.at[first].set(left[first]).astype(np.float32), width)
+        places = jnp.where(found > 0, places, count)
+        return left.at[places].set(False, mode="drop"), places
+
+    def results_at(places: Array) -> Any:
+        first = places[..., :1] % count
+        members = jnp.where(places < count, places, first)
+        leaders = first if rows > 1 else first[0]
+        window = {key: value[leaders if key in separate else members] for key, value in flat.items()}
+        rank = max((value.ndim for value in window.values()), default=0)
+        found = function(*book.with_fields(constant | window))
+        return jax.tree.map(lambda leaf: leaf.reshape(places.size, *leaf.shape[rank:]), found)
+
+    def step(state: tuple[Array, Any]) -> tuple[Array, Any]:
+        left, places = jax.lax.scan(picked, state[0], length=rows) if rows > 1 else picked(state[0])
+
+        def added(whole: Array, part: Array) -> Array:
+            return whole.at[places.ravel()].add(part, mode="drop")
+
+        return left, jax.tree.map(added, state[1], results_at(places))
+
+    kinds = jax.eval_shape(results_at, jnp.zeros((rows, width) if rows > 1 else width, np.int32))
+    blank = jax.tree.map(lambda kind: jnp.zeros((count, *kind.shape[1:]), kind.dtype), kinds)
+    start = varying_as((chosen.ravel(), blank), fields)
+    results = jax.lax.while_loop(lambda state: state[0].any(), step, start)[1]
+    return jax.tree.map(lambda leaf: leaf.reshape(book.shape + leaf.shape[1:]), results)
+
+
 def _group_numbers(separate: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
     """For each option, in flat order, a number from 0 that it shares with those equal in these fields."""
     varying = np.broadcast_arrays(*(value for value in separate if value.size > 1))
@@ -77,7 +148,3 @@ def _group_numbers(separate: list[np.ndarray], shape: tuple[int, ...]) -> np.nda
     rows = np.stack([value.ravel() for value in varying], axis=1)
     numbers = np.unique(rows, axis=0, return_inverse=True)[1]
     return np.broadcast_to(numbers.reshape(varying[0].shape), shape).ravel()
-
-
-def _on_accelerator() -> bool:
-    return jax.default_backend() != "cpu"

@@ -10,8 +10,8 @@ import jax
 import numpy as np
 
 from levyjax._core.programs import sizes
-from levyjax._core.programs.compiled import is_eager
 from levyjax._core.rules import on_host
+from levyjax._core.tracing import is_eager
 from levyjax.pricing.book import Book, Fields
 
 # A table that the ladders would take beyond this many options is padded by at most an eighth an axis.
@@ -66,7 +66,7 @@ def _paddings(layout: tuple[Any, ...], shape: tuple[int, ...]) -> list[tuple[Any
             for key, own, is_flag in layout
             if (len(own) == -axis if shape[axis] == 1 else len(own) >= -axis and own[axis] > 1)
         ]
-        # Calls beside puts are always two.
+        # An axis of calls and puts alone has two entries in every book, so it needs no padding.
         if not all(is_flag for _, is_flag in varying):
             along[axis] = [key for key, _ in varying]
     for axis, keys in along.items():

@@ -11,16 +11,16 @@ import numpy as np
 from jax import Array
 
 from levyjax._core.promotion import standard_promotion
+from levyjax._core.records import Record
 from levyjax._core.rules import Rule, all_hold, common_shape, enforce, hold_throughout
 from levyjax.contracts.base import Contract
 from levyjax.markets.curves import accrued
 from levyjax.markets.market import Market
-from levyjax.methods.base import Method
+from levyjax.methods.base import Markets, Method
 from levyjax.models.base import Model
 from levyjax.models.two_asset import TwoAssetModel
 
-Markets = Market | tuple[Market, Market]
-Data = TypeVar("Data")
+Data = TypeVar("Data", bound=Record)
 
 
 def validity(model: Model, contract: Contract, market: Markets, method: Method) -> tuple[Array, Array]:
@@ -101,11 +101,15 @@ def _one_rate(first: Market, second: Market) -> Rule:
     )
 
 
-def sanitised(record: Data) -> Data:
-    """The record with 1 in place of each bad number, which could otherwise reach its neighbours."""
-    names = [field.name for field in dataclasses.fields(record)]  # type: ignore[arg-type]
+def sanitised(contract: Contract, market: Markets) -> tuple[Contract, Markets]:
+    """The terms with 1 in place of each bad number, which could otherwise reach its neighbours."""
+    return _sanitised(contract), jax.tree.map(_sanitised, market, is_leaf=lambda x: isinstance(x, Market))
+
+
+def _sanitised(record: Data) -> Data:
+    names = [field.name for field in dataclasses.fields(record)]
     copy = jax.tree.map(lambda leaf: leaf, record)
-    for rule in record.rules():  # type: ignore[attr-defined]
+    for rule in record.rules():
         if rule.field in names and jnp.shape(rule.holds) == jnp.shape(rule.value):
             object.__setattr__(copy, rule.field, jnp.where(rule.holds, getattr(copy, rule.field), 1.0))
     return copy

@@ -12,7 +12,7 @@ import levyjax as lj
 from levyjax._core.programs.compiled import compiled
 from levyjax.calibration.problem import stack
 from levyjax.calibration.solver import solve
-from levyjax.methods.catalog import built_in
+from levyjax.pricing.choice import built_in
 from tests.batches import in_32_bits
 from tests.devices.problems import MARKET, PROBLEMS, STRIKES, every_problem
 

@@ -1,8 +1,9 @@
 """The table of docs/pairings.md, from the code. Print it with: python -m tests.examples.pairings"""
 
 import levyjax as lj
+from levyjax.contracts.catalog import specimens
 from levyjax.markets.market import Feature
-from levyjax.methods.catalog import built_in, can_price, specimens
+from levyjax.pricing.choice import built_in, can_price
 
 NIG, HESTON = lj.NIG(10, -4, 0.4), lj.Heston(0.04, 1, 0.04, 0.5, -0.5)
 # Each column, with the models that it stands for.

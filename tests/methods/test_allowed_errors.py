@@ -3,7 +3,7 @@
 import pytest
 
 import levyjax as lj
-from levyjax.methods.catalog import built_in
+from levyjax.pricing.choice import built_in
 
 BROWNIAN, MARKET = lj.BlackScholes(0.3), lj.Market(100, 0.05)
 # Over days its density is a spike, which every transform finds hard.

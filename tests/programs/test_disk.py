@@ -12,9 +12,10 @@ import pytest
 import levyjax as lj
 from levyjax._core.programs import keys, store
 from levyjax._core.programs.compiled import compiled
+from levyjax.contracts.catalog import specimens
 from levyjax.methods.base import Estimate
-from levyjax.methods.catalog import built_in, specimens
 from levyjax.models.catalog import MODELS
+from levyjax.pricing.choice import built_in
 from tests.programs.conftest import jax_cache
 
 pytestmark = pytest.mark.usefixtures("folder")

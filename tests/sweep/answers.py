@@ -6,7 +6,7 @@ import warnings
 from typing import NamedTuple
 
 import levyjax as lj
-from levyjax.methods.catalog import built_in, can_price
+from levyjax.pricing.choice import built_in, can_price
 from tests.sweep.accuracy import ACCURACY, REPORTED_ERRORS, size_of, tolerance
 from tests.sweep.source import arguments
 

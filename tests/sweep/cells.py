@@ -7,7 +7,7 @@ import itertools
 from typing import NamedTuple
 
 import levyjax as lj
-from levyjax.methods.catalog import specimens
+from levyjax.contracts.catalog import specimens
 from tests.sweep.answers import able_methods
 from tests.sweep.draws import DRAWN, MARKETS, Case, drawn_case
 from tests.sweep.models import RECIPES

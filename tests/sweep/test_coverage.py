@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import levyjax as lj
-from levyjax.methods.catalog import built_in, specimens
+from levyjax.contracts.catalog import specimens
 from levyjax.models.catalog import MODELS
+from levyjax.pricing.choice import built_in
 from tests.sweep import plans, released
 from tests.sweep.accuracy import ACCURACY
 from tests.sweep.answers import Answer

@@ -8,24 +8,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.extend.backend import get_default_device, register_backend_cache
-from jax.extend.core import get_opaque_trace_state
 
 from levyjax._core.programs.arguments import Static, pack, split, unpack
 from levyjax._core.programs.executables import Executable, Options, executable
 from levyjax._core.programs.xla_options import for_fast_code, for_quick_compiling
 from levyjax._core.promotion import standard_promotion
 from levyjax._core.sharding import varying_as, with_automatic_sharding
+from levyjax._core.tracing import is_eager
 
 P = ParamSpec("P")
 R = TypeVar("R")
-
-with jax.core.eval_context():
-    _UNTRACED = get_opaque_trace_state()
-
-
-def is_eager() -> bool:
-    """Whether the caller is outside `jit`, `grad`, `vmap` and every other transformation."""
-    return get_opaque_trace_state() == _UNTRACED
 
 
 def compiled(function: Callable[P, R], options: Options = for_fast_code) -> Callable[P, R]:

@@ -33,20 +33,17 @@ class _Foreign(Exception):
     """The value is not levyjax's own, so its name does not say what it does."""
 
 
-def key_of_question(question: Any) -> str | None:
+def key_of_call(call: Any, device: Any) -> str | None:
     """The name for nested tuples of plain values, trees and functions, or None if they hold others' code."""
     # After an edit, there is no telling which version of a module this process has imported.
     if _SOURCE is None or _stamps() != _STAMPS_AT_IMPORT:
         return None
     try:
-        return _digest(_SOURCE, eqx.__version__, np.__version__, sys.version, _describe(question))
+        return key_of_program(
+            _digest(eqx.__version__, np.__version__, sys.version, _describe(call)), [], device
+        )
     except _Foreign:
         return None
-
-
-def key_of_call(call: Any, device: Any) -> str | None:
-    """The name for the program of a call, which is given as a question is."""
-    return (key := key_of_question(call)) and key_of_program(key, [], device)
 
 
 def key_of_program(text: str, constants: list[str], device: Any) -> str:

@@ -66,7 +66,7 @@ class LineDynamics(Dynamics, LineLaw):
             sizes=tuple(TERMS * size.cells for size in sizes),
             splits=tuple(size.steps for size in sizes),
             enough=probe.enough,
-            doubtful=probe.doubtful,
+            unsure=probe.unsure,
             steps=steps or probe.steps,
             most_steps=steps or resolution.MOST_STEPS,
             grading=resolution.EXERCISE if claim.schedule.has_choice else resolution.BARRIER,

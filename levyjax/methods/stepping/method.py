@@ -3,7 +3,7 @@
 import abc
 import functools
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any, ClassVar, Self, final
+from typing import Any, final
 
 import equinox as eqx
 import jax
@@ -14,11 +14,12 @@ from levyjax._core.precision import epsilon
 from levyjax._core.programs.compiled import compiled_quickly
 from levyjax._core.records import replaced
 from levyjax._core.rules import Rule
+from levyjax._core.tracing import is_eager
 from levyjax.contracts.base import Contract
 from levyjax.contracts.european import Terminal
 from levyjax.contracts.stepped import Stepped
 from levyjax.markets.market import Feature, Market
-from levyjax.methods.base import Estimate, Judged, Method
+from levyjax.methods.base import Estimate, Judged, Markets, Method, Plan
 from levyjax.methods.book import by_solve, count_solves
 from levyjax.methods.stepping.boundary import find_boundary
 from levyjax.methods.stepping.claims import claim_of
@@ -28,9 +29,10 @@ from levyjax.methods.stepping.knock_in import paid_regardless
 from levyjax.methods.stepping.settling import largest_needed
 from levyjax.methods.stepping.transport import Drift, Reversion
 from levyjax.methods.stepping.two_assets import TWO_ASSET_SIZES, TwoAssets
-from levyjax.methods.stepping.valuation import Settings, in_units, per_unit, value
+from levyjax.methods.stepping.valuation import Settings, in_units, needs, per_unit, value
 from levyjax.methods.stepping.variance import Variance
 from levyjax.models.additive import AdditiveModel
+from levyjax.models.base import Model
 from levyjax.models.capabilities import Driven, HasVarianceFactor, Reverting, Switching, offers
 from levyjax.models.two_asset import TwoAssetModel
 
@@ -42,16 +44,18 @@ _SMALL_PRICE = 1e-3
 _ROUNDINGS = 300
 # Refinement stops at this many points times steps, where a solve and its check take some ten seconds.
 _MOST_WORK = 2**25
+# So many options take about as long as a solve: with dates, and without.
+_WIDTHS = 32, 256
 
 
-class Stepping(Method):
+class Stepping(Method[Model, Contract, Markets]):
     """What the stepping methods share."""
 
     points: int | None = eqx.field(default=None, static=True)
     steps: int | None = eqx.field(default=None, static=True)
     checked: bool = eqx.field(default=False, static=True, kw_only=True)
-
-    preference: ClassVar[int] = 80
+    # Whether the host has decided on the check. If not, the program does.
+    _sized: bool = eqx.field(default=False, static=True, kw_only=True, repr=False)
 
     @abc.abstractmethod
     def dynamics(self) -> Mapping[type, type[Dynamics]]:
@@ -64,22 +68,22 @@ class Stepping(Method):
                 yield Rule(name, size, whole, f"be a whole number >= {least}")
                 yield Rule(name, size, size <= most, f"be <= {most} for the grid to fit in memory")
 
-    def supports(self, model: Any, contract: Any) -> bool:
+    def supports(self, model: Model, contract: Contract) -> bool:
         kind = self._dynamics_for(model)
         return (
             kind is not None and isinstance(contract, Stepped | Terminal) and kind.takes(claim_of(contract))
         )
 
-    def is_default(self, model: Any, contract: Any) -> bool:
+    def is_default(self, model: Model, contract: Contract) -> bool:
         return self._kind(model).suits(claim_of(contract))
 
-    def honours(self, model: Any, contract: Any) -> Feature:
+    def honours(self, model: Model, contract: Contract) -> Feature:
         return self._kind(model).honoured
 
-    def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterator[Rule]:
+    def domain_rules(self, model: Model, contract: Contract, market: Markets) -> Iterator[Rule]:
         return self._kind(model)(model, market).rules(contract.maturity)
 
-    def shared(self, model: Any, contract: Any, market: Any) -> Collection[str]:
+    def _shared(self, model: Model, contract: Contract, market: Markets) -> Collection[str]:
         if not isinstance(market, Market):
             return ()
         if field := self._scale_field(model, contract, market):
@@ -88,13 +92,14 @@ class Stepping(Method):
         strip = claim_of(contract).payout_fields() if by_spot > 1 else ()
         return strip if strip and count_solves(contract, market, strip) < by_spot else ("spot",)
 
-    def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
+    def estimate(self, model: Model, contract: Contract, market: Markets) -> Estimate:
         return Estimate(*self.judged(model, contract, market)[:2])
 
-    def judged(self, model: Any, contract: Any, market: Any) -> Judged:
-        settings = Settings(self.points, self.steps, self.checked)
+    def judged(self, model: Model, contract: Contract, market: Markets) -> Judged:
+        checked = self.checked or not self.is_default(model, contract)
+        settings = Settings(self.points, self.steps, checked or (False if self._sized else None))
 
-        def solve(contract: Any, market: Any) -> Judged:
+        def solve(contract: Contract, market: Markets) -> Judged:
             dynamics, claim = self._kind(model)(model, market), claim_of(contract)
             if field := self._scale_field(model, contract, market):
                 result = per_unit(dynamics, claim, field, settings)
@@ -106,65 +111,61 @@ class Stepping(Method):
                 price=jnp.where(_never_negative(contract) & (result.price < 0), 0.0, result.price)
             )
 
-        return by_solve(solve, contract, market, self.shared(model, contract, market))
+        return by_solve(solve, contract, market, self._shared(model, contract, market))
 
-    def settled(self, model: Any, contract: Any, market: Any) -> Self:
-        if self.points and self.checked:
-            return self
-        points, steps, doubtful = self._needed(model, contract, market)
-        too_small = (self.points or points) < points or (self.steps or steps) < steps
-        unsuited = not self.is_default(model, contract)
-        checked = self.checked or bool(doubtful) or too_small or unsuited
-        return replaced(self, points=self.points or points, checked=checked)
-
-    def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
+    def allowed_error(self, price: Array, model: Model, contract: Contract, market: Markets) -> Array:
         relative = self._kind(model).tolerances[claim_of(contract).schedule.continuous]
         absolute = max(relative * _SMALL_PRICE, _ROUNDINGS * epsilon())
         return relative * jnp.abs(price) + absolute * _stake(contract, market)
 
-    def refined(self, model: Any, contract: Any, market: Any) -> Self | None:
-        factor, most = self._kind(model).refinement
-        if not 0 < (points := factor * (self.points or 0)) <= most:
-            return None
-        steps = 2 * (self.steps or self._needed(model, contract, market)[1])
-        return replaced(self, points=points, steps=steps or None) if points * steps <= _MOST_WORK else None
+    def plan(self, model: Model, contract: Contract, market: Markets) -> Plan:
+        attempts = self._sized_attempts(model, contract, market) if is_eager() else iter([self])
+        width = _WIDTHS[claim_of(contract).schedule.continuous]
+        return Plan(attempts, self._shared(model, contract, market), width)
 
-    def _needed(self, model: Any, contract: Any, market: Any) -> list[int]:
+    def _sized_attempts(self, model: Model, contract: Contract, market: Markets) -> Iterator[Method]:
+        if self.points and self.checked:
+            yield self
+            return
+        points, steps, unsure = self._needed(model, contract, market)
+        too_small = (self.points or points) < points or (self.steps or steps) < steps
+        checked = self.checked or bool(unsure) or too_small
+        yield (first := replaced(self, points=self.points or points, checked=checked, _sized=True))
+        factor, most = self._kind(model).refinement
+        while (points := factor * points) <= most and points * (steps := 2 * steps) <= _MOST_WORK:
+            yield replaced(first, points=points, steps=steps or None)
+
+    def _needed(self, model: Model, contract: Contract, market: Markets) -> list[int]:
         """The points and steps that the defaults would take, and whether even those are in doubt."""
         if not isinstance(market, Market):
             return list(TWO_ASSET_SIZES)
         needed = functools.partial(_size_needed, type(self)(), model)
-        return largest_needed(needed, contract, market, self.shared(model, contract, market)).tolist()
+        return largest_needed(needed, contract, market, self._shared(model, contract, market)).tolist()
 
-    def boundary(self, model: Any, contract: Stepped, market: Market) -> tuple[Array, Array]:
+    def boundary(self, model: Model, contract: Stepped, market: Market) -> tuple[Array, Array]:
         """Times, and prices of shape (times, 2, regimes) below and above which exercise pays."""
         dynamics: Any = self._kind(model)(model, market)
         return find_boundary(dynamics, claim_of(contract), self.points, self.steps)
 
-    def _dynamics_for(self, model: Any) -> type[Dynamics] | None:
+    def _dynamics_for(self, model: Model) -> type[Dynamics] | None:
         return next((kind for capability, kind in self.dynamics().items() if offers(model, capability)), None)
 
-    def _kind(self, model: Any) -> type[Dynamics]:
+    def _kind(self, model: Model) -> type[Dynamics]:
         kind = self._dynamics_for(model)
         assert kind is not None, "only asked of a model that the method supports"
         return kind
 
-    def _scale_field(self, model: Any, contract: Any, market: Any) -> str | None:
-        scales = isinstance(contract, Stepped) and self._kind(model).scale_free and market.cash is None
-        return contract.scale_field() if scales else None
+    def _scale_field(self, model: Model, contract: Contract, market: Markets) -> str | None:
+        if not (isinstance(contract, Stepped) and isinstance(market, Market)):
+            return None
+        return contract.scale_field() if self._kind(model).scale_free and market.cash is None else None
 
 
 @compiled_quickly
-def _size_needed(method: Stepping, model: Any, contract: Any, market: Market) -> Array:
-    """The points of the first size that is enough, the steps, and whether even the last size is doubtful."""
+def _size_needed(method: Stepping, model: Model, contract: Contract, market: Market) -> Array:
     problem = method._kind(model)(model, market), claim_of(contract)
-    if field := method._scale_field(model, contract, market):
-        problem = in_units(*problem, field)
-    scheme = problem[0].scheme(problem[1], None)
-    # Only a continuous claim, or a drift that is split, has steps of the method's own.
-    splits = jnp.array(scheme.splits)[scheme.first_sufficient()]
-    steps = scheme.steps if problem[1].schedule.continuous else splits
-    return jnp.stack([jnp.array(scheme.sizes)[scheme.first_sufficient()], steps, scheme.doubtful]).astype(int)
+    field = method._scale_field(model, contract, market)
+    return needs(*(in_units(*problem, field) if field else problem))
 
 
 def _stake(contract: Contract, market: Market | tuple[Market, Market]) -> Array:
@@ -183,7 +184,7 @@ def _stake(contract: Contract, market: Market | tuple[Market, Market]) -> Array:
     return of_one(*entries.values(), *spots)
 
 
-def _never_negative(contract: Any) -> Any:
+def _never_negative(contract: Contract) -> Any:
     payoffs = claim_of(contract).payoffs()
     return functools.reduce(jnp.logical_and, (payoff.never_negative() for payoff in payoffs))
 

@@ -75,7 +75,7 @@ class Probe(NamedTuple):
     """As the fields of `Scheme`."""
 
     enough: Array
-    doubtful: Array
+    unsure: Array
     steps: Array
     orders: Sequence[Real]
     check_orders: Sequence[Real]
@@ -109,7 +109,7 @@ def probe(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, x
 
     roomy = (layout.corridor == 0) | (layout.corridor > _CELLS_IN_CORRIDOR * width)
     # A law with no spread has no peak to resolve.
-    doubtful = ~resolved[-1] & (deviation > 10 * _LEAST_DEVIATION) | ~roomy[-1]
+    unsure = ~resolved[-1] & (deviation > 10 * _LEAST_DEVIATION) | ~roomy[-1]
     orders: Sequence[Real] = ()
     check_orders: Sequence[Real] = ()
     if not schedule.continuous:
@@ -121,7 +121,7 @@ def probe(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, x
         enough = smooths(shortest, law.slack * jnp.where(exposed, _TIGHTER, 1.0)) & roomy
         split_finely = law.exact | (change < _CHANGE_BY_SPLIT * splits)
         enough &= (law.exact | resolved) & split_finely
-        doubtful |= ~split_finely[-1]
+        unsure |= ~split_finely[-1]
     elif schedule.has_choice:
         # Where drift outruns the small jumps, the value may meet the payoff in a kink.
         phase = exponents[:, -1].imag + _FREQUENCIES[-1] * law.carry(maturity) / maturity
@@ -143,11 +143,11 @@ def probe(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, x
         # The value falls off at the frequency at which the noise first matches the drift.
         matched = law.scale_free & (whole > frequencies * jnp.abs(law.carry(maturity)))
         enough &= waits | (width * frequencies[matched.argmax()] < _STEEP_LIMIT)
-        doubtful |= ~waits & (change > _CHANGE_BY_DATE * MOST_STEPS)
+        unsure |= ~waits & (change > _CHANGE_BY_DATE * MOST_STEPS)
         steps, orders = jnp.where(waits, 0, steps), (1.0, 1.5, 2.0)
         if not smooth:
             # A jump or a cap in the payoff acts as a barrier, and only a second solve can tell how it fares.
-            steps, doubtful = jnp.minimum(2 * steps, MOST_STEPS), jnp.ones((), bool)
+            steps, unsure = jnp.minimum(2 * steps, MOST_STEPS), jnp.ones((), bool)
             orders = _barrier_orders(_decay(law.fine_exponents(u, maturity)), maturity / steps)[0], *orders
     else:
         distance = jnp.minimum(x - lower, upper - x)
@@ -155,12 +155,12 @@ def probe(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, x
         steps = 2 * steps
         enough = resolved & roomy & smooths(maturity / steps, _LOOSER)
         enough &= distance > _CELLS_TO_BARRIER * width
-        doubtful |= distance < width[-1]
+        unsure |= distance < width[-1]
         decay = _decay(law.fine_exponents(u, maturity))
         orders, check_orders = (_barrier_orders(decay, maturity / (n * steps)) for n in (1, _MUCH_FINER))
     enough &= law.is_easy(claim) | (cells > cells[0])
     apart = least_gap(claim, layout) > _CELLS_BETWEEN_KINKS * width
-    return Probe(enough & apart, doubtful | ~apart[-1], steps, orders, check_orders)
+    return Probe(enough & apart, unsure | ~apart[-1], steps, orders, check_orders)
 
 
 def _first_ex_date(cash: Dividends, maturity: Array) -> Array:

@@ -72,7 +72,7 @@ class TwoAssets(Dynamics):
             sizes=(_POINTS,),
             splits=(0,),
             enough=jnp.ones(1, bool),
-            doubtful=jnp.ones((), bool),
+            unsure=jnp.ones((), bool),
             steps=steps or _STEPS,
             most_steps=steps or _STEPS,
             grading=EXERCISE,

@@ -19,6 +19,7 @@ from levyjax.methods.stepping.dynamics import Dynamics, Scheme, Stepper
 from levyjax.methods.stepping.line import LineDynamics, LineStepper
 from levyjax.methods.stepping.loop import Weights, roll_back, roll_forward, where_due
 from levyjax.methods.stepping.timeline import ever_finer, on_dates
+from levyjax.numerics.derivatives import held
 from levyjax.numerics.richardson import extrapolate
 
 # Where exercise is right, the limit is the payoff plus noise. It counts as that if it is above the payoff by
@@ -35,13 +36,14 @@ class Settings(NamedTuple):
 
     points: int | None
     steps: int | None
-    checked: bool
+    checked: bool | None
+    """None leaves it to the program, which checks where its sizes are in doubt."""
 
 
 def value(dynamics: Dynamics, claim: Claim, settings: Settings) -> Judged:
     """Price a claim at a vector of spots, or a strip of payouts at one spot.
 
-    The error comes from a second solve at another size, which `price` runs only if it is `checked`.
+    The error comes from a second solve at another size, which is run only if it is read or `checked`.
     """
     points, steps, checked = settings
     scheme, spots = dynamics.scheme(claim, steps), Points(*dynamics.spots())
@@ -52,13 +54,36 @@ def value(dynamics: Dynamics, claim: Claim, settings: Settings) -> Judged:
         def at(size: int) -> Array:
             return _held(dynamics, claim, scheme, scheme.stepper(size, finer), finer)
 
-        held, in_layer = at(points) if points else _first_sufficient(at, scheme, jnp.stack([at_expiry] * 2))
-        return _after_today(claim, spots, jnp.where(expired, at_expiry, held)), in_layer
+        kept, in_layer = at(points) if points else _first_sufficient(at, scheme, jnp.stack([at_expiry] * 2))
+        return _after_today(claim, spots, jnp.where(expired, at_expiry, kept)), in_layer
 
     result, in_layer = price(1.0)
-    compared = jnp.maximum(_SAFETY * jnp.abs(price(scheme.check)[0] - result), in_layer)
-    errors = compared + scheme.unseen, compared if checked else in_layer
-    return Judged(result, *(jnp.where(expired, 0.0, error) for error in errors))
+
+    @jax.jit  # So that it is traced once for both errors.
+    def with_check(error: Array) -> Array:
+        return held(jnp.maximum(_SAFETY * jnp.abs(price(scheme.check)[0] - result), error))
+
+    in_layer = varying_as(held(jnp.broadcast_to(in_layer, result.shape)), result)
+    compared = with_check(in_layer)
+    evident = lean = compared if checked else in_layer
+    if checked is None:
+        evident = where_due(_is_unsure(dynamics, claim, points, steps), with_check, in_layer)
+    return Judged(
+        result, *(jnp.where(expired, 0.0, error) for error in (compared + scheme.unseen, evident, lean))
+    )
+
+
+def needs(dynamics: Dynamics, claim: Claim) -> Array:
+    """The points of the first size that is enough, the steps, and whether even the last size is in doubt."""
+    scheme = dynamics.scheme(claim, None)
+    # Only a continuous claim, or a drift that is split, has steps of the method's own.
+    size, splits = jnp.array([scheme.sizes, scheme.splits])[:, scheme.first_sufficient()]
+    return jnp.stack([size, scheme.steps if claim.schedule.continuous else splits, scheme.unsure]).astype(int)
+
+
+def _is_unsure(dynamics: Dynamics, claim: Claim, points: int | None, steps: int | None) -> Array:
+    least_points, least_steps, unsure = needs(*held((dynamics, claim)))
+    return (unsure > 0) | ((points or least_points) < least_points) | ((steps or least_steps) < least_steps)
 
 
 def per_unit(dynamics: Dynamics, claim: Claim, field: str, settings: Settings) -> Judged:
@@ -138,11 +163,11 @@ def _of_strip(claim: Claim, at_maturity: Space, forwards: Callable[[Array], Weig
     return unpaid + jax.lax.map(lambda fields: (density * paid_by(fields)).sum(), strip, batch_size=at_once)
 
 
-def _after_today(claim: Claim, spots: Points, held: Array) -> Array:
-    """The price, given the value `held` if the claim lasts beyond today."""
+def _after_today(claim: Claim, spots: Points, kept: Array) -> Array:
+    """The price, given the value `kept` if the claim lasts beyond today."""
     schedule = claim.schedule
     today: Any = schedule.watched_today or schedule.continuous or schedule.times()[0] == 0
-    return jnp.where(today, schedule.on_date(spots, 0.0)(held), held)
+    return jnp.where(today, schedule.on_date(spots, 0.0)(kept), kept)
 
 
 def _first_sufficient(solve: Callable[[int], Array], scheme: Scheme, like: Array) -> Array:

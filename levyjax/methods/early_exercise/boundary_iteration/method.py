@@ -11,9 +11,11 @@ from jax import Array
 
 from levyjax._core.precision import epsilon
 from levyjax._core.rules import Rule, whole_number
+from levyjax._core.tracing import is_eager
+from levyjax.contracts.base import Contract
 from levyjax.contracts.early_exercise import American
 from levyjax.markets.market import Market
-from levyjax.methods.base import Estimate, Method
+from levyjax.methods.base import Estimate, Method, Plan
 from levyjax.methods.early_exercise.boundary_iteration.options import (
     NODES,
     as_puts,
@@ -22,18 +24,19 @@ from levyjax.methods.early_exercise.boundary_iteration.options import (
     prices,
 )
 from levyjax.methods.early_exercise.boundary_iteration.value import levels
+from levyjax.models.base import Model
 from levyjax.models.capabilities import Brownian, offers
 
 _REPORTED_TIMES = 128
 _MOST_NODES = 24
 # The share of what exercise yields that the estimate may reach. It is five to fifty times the error.
-_AIM = 5e-6
+_TOLERANCE = 5e-6
 # In 32 bits rounding allows no less than this many of its units.
-_ROUNDING_AIM = 1e3
+_ROUNDINGS = 1e3
 
 
 @final
-class BoundaryIteration(Method):
+class BoundaryIteration(Method[Brownian, American, Market]):
     """The default method for `American` calls and puts under `BlackScholes`, in a flat market.
 
     A put is worth the European's price plus what exercise earns below the boundary B (Kim, 1990):
@@ -54,7 +57,6 @@ class BoundaryIteration(Method):
     4.81628
     """
 
-    preference: ClassVar[int] = 50
     voids_lost_prices: ClassVar[bool] = False
 
     nodes: int = eqx.field(static=True, default=NODES)
@@ -66,35 +68,32 @@ class BoundaryIteration(Method):
             "two_sided", self.two_sided, self.two_sided in (None, False, True), "be True, False or None"
         )
 
-    def supports(self, model: Any, contract: Any) -> bool:
+    def supports(self, model: Model, contract: Contract) -> bool:
         return offers(model, Brownian) and isinstance(contract, American) and contract.payoff is None
 
-    def domain_rules(self, model: Any, contract: American, market: Any) -> Iterator[Rule]:
+    def domain_rules(self, model: Brownian, contract: American, market: Market) -> Iterator[Rule]:
         if self.two_sided is False:
             apart = (market.rate != market.dividend) & ((market.rate < market.dividend) == contract.call)
             two = (market.rate < 0) & (market.dividend < 0) & apart
             yield Rule("rate", market.rate, ~two, "not give two exercise boundaries when two_sided=False")
 
-    def settled(self, model: Any, contract: American, market: Market) -> "BoundaryIteration":
-        if self.two_sided is not None:
-            return self
-        return dataclasses.replace(self, two_sided=may_be_two_sided(market))
-
-    def allowed_error(self, price: Array, model: Any, contract: American, market: Market) -> Array:
+    def allowed_error(self, price: Array, model: Brownian, contract: American, market: Market) -> Array:
         received = jnp.where(contract.call, market.spot, contract.strike)
-        return max(_AIM, _ROUNDING_AIM * epsilon()) * jnp.maximum(received, price)
+        return max(_TOLERANCE, _ROUNDINGS * epsilon()) * jnp.maximum(received, price)
 
-    def refined(self, model: Any, contract: Any, market: Any) -> "BoundaryIteration | None":
-        # The options that were not poor may have two boundaries, and are solved again too.
-        return BoundaryIteration(_MOST_NODES) if self.nodes < _MOST_NODES else None
+    def plan(self, model: Brownian, contract: American, market: Market) -> Plan:
+        two_sided = may_be_two_sided(market) if self.two_sided is None else self.two_sided
+        # An eager call runs the finer attempt beside options that it was not sized for.
+        finer = BoundaryIteration(_MOST_NODES, None if is_eager() else two_sided)
+        return Plan(iter([dataclasses.replace(self, two_sided=two_sided), finer]))
 
-    def estimate(self, model: Any, contract: American, market: Market) -> Estimate:
+    def estimate(self, model: Brownian, contract: American, market: Market) -> Estimate:
         def piece(options: Any, vol: Array, side_count: int) -> Estimate:
             return prices(options, vol, side_count, self.nodes)
 
         return by_pieces(piece, as_puts(contract, market), model.volatility(), self.two_sided)
 
-    def boundary(self, model: Any, contract: American, market: Market) -> tuple[Array, Array]:
+    def boundary(self, model: Brownian, contract: American, market: Market) -> tuple[Array, Array]:
         """For one option: times from today, and the spots to fall below and to rise above, or NaN."""
         elapsed = np.arange(_REPORTED_TIMES) / _REPORTED_TIMES
         put = as_puts(contract, market).put(model.volatility())

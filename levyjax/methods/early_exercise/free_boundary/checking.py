@@ -2,17 +2,20 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 
+from levyjax._core.branches import only_if
 from levyjax._core.records import replaced
 from levyjax.contracts.early_exercise import American
 from levyjax.markets.market import Market
-from levyjax.methods.base import Estimate
+from levyjax.methods.base import Estimate, Judged
 from levyjax.methods.early_exercise.free_boundary.grid import Generator
 from levyjax.methods.early_exercise.free_boundary.steps import Steps
 from levyjax.models.levy import LevyModel
+from levyjax.numerics.derivatives import held
 
 Solver = Callable[[LevyModel, American, Market, int, Steps], Estimate]
 
@@ -27,9 +30,15 @@ _GAINS, _SAFETY = np.array([2.0, 3.5]), np.array([3.0, 1.0])
 
 
 def checked(
-    value: Solver, model: LevyModel, contract: American, market: Market, points: int, steps: Steps
-) -> Estimate:
-    """The answer, with its distance from a coarser one. That is compiled only if the error is read."""
+    value: Solver,
+    model: LevyModel,
+    contract: American,
+    market: Market,
+    points: int,
+    steps: Steps,
+    suspect: Array | None,
+) -> Judged:
+    """The answer, with its distance from a coarser one. The lean error has that only if it is `suspect`."""
     count, spots, safety = len(market.spot), market.spot[None], jnp.ones(())
     if contract.payoff is not None:
         generator = lax.stop_gradient(Generator(model, contract.maturity, market.rate, market.dividend))
@@ -39,8 +48,15 @@ def checked(
         spots = spots * jnp.exp(_STEPS_ASIDE[:, None] * drift / steps.taken)
     problem = model, contract, replaced(market, spot=spots.ravel())
     fine = value(*problem, points, steps)
-    coarse = value(*lax.stop_gradient(problem), points // 2, steps.halved())
-    price, gaps = fine.price[:count], jnp.abs(fine.price - coarse.price).reshape(spots.shape)
-    # An option that is exercised today has no ripples, whatever its neighbours have.
-    gap = jnp.where(price == contract.paid(market.spot), gaps[0], gaps.max(0))
-    return Estimate(price, fine.error[:count] + safety * gap)
+    price = fine.price[:count]
+
+    @jax.jit  # So that it is traced once for both errors.
+    def with_gap(error: Array) -> Array:
+        coarse = value(*lax.stop_gradient(problem), points // 2, steps.halved())
+        gaps = jnp.abs(fine.price - coarse.price).reshape(spots.shape)
+        # An option that is exercised today has no ripples, whatever its neighbours have.
+        return held(error + safety * jnp.where(price == contract.paid(market.spot), gaps[0], gaps.max(0)))
+
+    own = held(fine.error[:count])
+    error = with_gap(own)
+    return Judged(price, error, error, own if suspect is None else only_if(suspect, with_gap, own))

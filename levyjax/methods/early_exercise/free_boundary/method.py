@@ -1,6 +1,6 @@
 """The method for American options under Lévy models."""
 
-import dataclasses
+import contextlib
 import functools
 import math
 from collections.abc import Iterator
@@ -13,19 +13,22 @@ import numpy as np
 from jax import Array, lax
 
 from levyjax._core.precision import epsilon
-from levyjax._core.programs.compiled import is_eager
-from levyjax._core.records import Real
-from levyjax._core.rules import Rule, is_concrete, whole_number
+from levyjax._core.records import Real, replaced
+from levyjax._core.rules import Rule, whole_number
+from levyjax._core.tracing import is_eager
+from levyjax.contracts.base import Contract
 from levyjax.contracts.early_exercise import American
 from levyjax.markets.market import Market
-from levyjax.methods.base import Estimate, Judged, Method
+from levyjax.methods.base import Estimate, Judged, Method, Plan
 from levyjax.methods.book import by_solve, count_solves
 from levyjax.methods.early_exercise.free_boundary import any_payoff, any_region, vanilla
 from levyjax.methods.early_exercise.free_boundary.checking import Solver, checked
 from levyjax.methods.early_exercise.free_boundary.steps import BLOCK, Steps
-from levyjax.methods.early_exercise.free_boundary.vouching import defaults_suffice
+from levyjax.methods.early_exercise.free_boundary.vouching import defaults_suffice, is_resolved
 from levyjax.methods.early_exercise.free_boundary.window import RARITY
+from levyjax.models.base import Model
 from levyjax.models.levy import LevyModel
+from levyjax.numerics.derivatives import held
 
 # These sizes keep random models within 2e-5, from a day to a century.
 _POINTS, _STEPS, _STEPS_AT_UNIT_INTEREST = 12288, (40, 160), 147
@@ -36,18 +39,23 @@ _POINTS_FOR_HEAVY_TAILS = 8 * _POINTS, 64 * _POINTS
 _LIMITS = {"points": (2048, 2**21), "steps": (8, 2**16)}
 # The estimate is mostly several times the error. It may be this share of the price, plus a share of the
 # payoff's size that is a few times what the grid's ends may cost: for a call or a put, and for any other.
-_RELATIVE_AIM, _ABSOLUTE_AIM, _ABSOLUTE_AIM_OF_ANY_PAYOFF = 2e-4, 2e-7, 5e-6
+_RELATIVE, _ABSOLUTE, _ABSOLUTE_OF_ANY_PAYOFF = 2e-4, 2e-7, 5e-6
 # In 32 bits rounding allows no less than this many of its units.
-_ROUNDING_AIM = 1e3
+_ROUNDINGS = 1e3
 _NEARBY = np.geomspace(0.5, 2, 33)
 # One boundary is refined in space, where a short life leaves it unresolved. The iteration is refined just
 # once, as that takes seconds, and mostly in time, where a drift outruns the steps.
 _FINER, _MOST_REFINED_POINTS = 4, 32 * _POINTS
 _REFINED_ITERATION = 2 * any_region.POINTS, 4 * any_region.STEPS
+_SHORT_STEPS = Steps(any_region.STEPS, any_region.STEPS)
+# A trace has one finer attempt, which must serve a heavy tail as well as a short life.
+_TRACED_FINER = 16
+# Reading so many prices off a grid takes a small part of the time that solving on it does.
+_WIDTH = 512
 
 
 @final
-class FreeBoundary(Method):
+class FreeBoundary(Method[LevyModel, American, Market]):
     """American options under a Lévy model with generator L, in a flat market.
 
     It solves min(∂V/∂τ − LV + rate·V, V − payoff) = 0 in the time to maturity τ, by `steps` implicit
@@ -66,14 +74,13 @@ class FreeBoundary(Method):
     4.9030
     """
 
-    preference: ClassVar[int] = 60
     voids_lost_prices: ClassVar[bool] = False
 
     points: int | None = eqx.field(default=None, static=True)
     steps: int | None = eqx.field(default=None, static=True)
     boundaries: int = eqx.field(default=2, static=True)
-    # Whether the host has found that the default sizes suit these options, which then go unchecked.
-    _vouched: bool = eqx.field(default=False, static=True, kw_only=True, repr=False)
+    # Whether the default sizes suit these options, which then go unchecked. None leaves that to the program.
+    _vouched: bool | None = eqx.field(default=None, static=True, kw_only=True, repr=False)
 
     def rules(self) -> Iterator[Rule]:
         for name, size in (("points", self.points), ("steps", self.steps)):
@@ -81,90 +88,104 @@ class FreeBoundary(Method):
                 yield whole_number(name, size, *_LIMITS[name])
         yield Rule("boundaries", self.boundaries, self.boundaries in (1, 2), "be 1 or 2")
 
-    def supports(self, model: Any, contract: Any) -> bool:
+    def supports(self, model: Model, contract: Contract) -> bool:
         return isinstance(model, LevyModel) and isinstance(contract, American)
 
-    def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterator[Rule]:
+    def domain_rules(self, model: LevyModel, contract: American, market: Market) -> Iterator[Rule]:
         if self.boundaries == 1 and contract.payoff is None:
             demand = "not give two exercise boundaries, with the dividend yield, as boundaries=1"
             yield Rule("rate", market.rate, ~_has_two_boundaries(contract, market), demand)
 
-        most = _POINTS_FOR_HEAVY_TAILS[-1] if _is_known(model) else _POINTS
         bounds = model.moment_bounds()
-        holds = _fits(bounds, contract, self.points or most, _WIDEST_CELL)
+        holds = _fits(bounds, contract, self.points or _POINTS_FOR_HEAVY_TAILS[-1], _WIDEST_CELL)
         demand = (
             "lie further from 0 (or from 1, for a call), or else the grid needs more points for that tail"
         )
         yield Rule("moment_bounds()", bounds, holds, demand)
 
-    def shared(self, model: Any, contract: Any, market: Any) -> set[str]:
-        return {"spot", "strike"} if contract.payoff is None else {"spot"}
-
-    def settled(self, model: Any, contract: Any, market: Any) -> Self:
-        chosen = self
-        if contract.payoff is None and not np.any(_has_two_boundaries(contract, market)):
-            chosen = dataclasses.replace(chosen, boundaries=1)
-        if self.points is None and _is_known(model):
-            bounds = jax.device_get(model.moment_bounds())
-            for points in _POINTS_FOR_HEAVY_TAILS:
-                if not np.all(_fits(bounds, contract, chosen.points or _POINTS, _WIDEST_GOOD_CELL)):
-                    chosen = dataclasses.replace(chosen, points=points)
-        plain = contract.payoff is None and chosen.boundaries == 1 and not (chosen.points or chosen.steps)
-        vouched = plain and is_eager() and defaults_suffice(model, contract, market, _POINTS)
-        return dataclasses.replace(chosen, _vouched=vouched)
-
-    def trusted(self, model: Any, contract: Any) -> bool:
-        return self._vouched
-
-    def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
+    def allowed_error(self, price: Array, model: LevyModel, contract: American, market: Market) -> Array:
         if contract.payoff is None:
-            share, size = _ABSOLUTE_AIM, jnp.where(contract.call, market.spot, contract.strike)
+            share, size = _ABSOLUTE, jnp.where(contract.call, market.spot, contract.strike)
         else:
-            share, size = _ABSOLUTE_AIM_OF_ANY_PAYOFF, _size_of_payoff(contract, market)
-        return _RELATIVE_AIM * jnp.abs(price) + max(share, _ROUNDING_AIM * epsilon()) * size
+            share, size = _ABSOLUTE_OF_ANY_PAYOFF, _size_of_payoff(contract, market)
+        return _RELATIVE * jnp.abs(price) + max(share, _ROUNDINGS * epsilon()) * size
 
-    def judged(self, model: Any, contract: Any, market: Any) -> Judged:
-        # An error that nothing reads is not compiled, which spares `price` the second solve.
-        price, error = self.estimate(model, contract, market)
-        return Judged(price, error, jnp.zeros_like(price) if self._vouched else error)
+    def plan(self, model: LevyModel, contract: American, market: Market) -> Plan:
+        attempts = self._sized_attempts if is_eager() else self._traced_attempts
+        return Plan(attempts(model, contract, market), _shared(contract), _WIDTH)
 
-    def refined(self, model: Any, contract: Any, market: Any) -> "FreeBoundary | None":
-        if contract.payoff is None and self.boundaries == 1:
-            points, steps = _FINER * (self.points or _POINTS), 2 * self.steps if self.steps else _STEPS[1]
-            return FreeBoundary(points, steps, boundaries=1) if points <= _MOST_REFINED_POINTS else None
-        points, steps = _REFINED_ITERATION
-        return None if self.steps else FreeBoundary(max(points, self.points or 0), steps)
+    def _sized_attempts(self, model: LevyModel, contract: American, market: Market) -> Iterator[Method]:
+        first = self._for_numbers(model, contract, market)
+        one_boundary = contract.payoff is None and first.boundaries == 1
+        plain = one_boundary and not (first.points or first.steps)
+        yield replaced(first, _vouched=plain and defaults_suffice(model, contract, market, _POINTS))
+        points = first.points or _POINTS
+        while one_boundary and (points := _FINER * points) <= _MOST_REFINED_POINTS:
+            steps = _STEPS[1] * (1 if points == _FINER * (first.points or _POINTS) else 2)
+            yield FreeBoundary(points, steps, boundaries=1, _vouched=False)
+        if not one_boundary:
+            points, steps = _REFINED_ITERATION
+            yield FreeBoundary(max(points, first.points or 0), steps, _vouched=False)
 
-    def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
-        shared = self.shared(model, contract, market)
+    def _traced_attempts(self, model: LevyModel, contract: American, market: Market) -> Iterator[Method]:
+        yield (first := self._for_numbers(model, contract, market))
+        if contract.payoff is None and first.points is None:
+            yield FreeBoundary(_TRACED_FINER * _POINTS, boundaries=1)
 
-        def solve(contract: American, market: Market) -> Estimate:
-            problem = model, contract, market
-            short_steps = Steps(any_region.STEPS, any_region.STEPS)
-            if contract.payoff is not None:
-                return self._checked(any_payoff.value, problem, any_region.POINTS, short_steps)
+    def _for_numbers(self, model: LevyModel, contract: American, market: Market) -> Self:
+        """The method with one boundary, and with the points for a heavy tail, if the numbers show a need."""
+        chosen = self
+        with contextlib.suppress(jax.errors.JAXTypeError):  # They are traced.
+            if contract.payoff is None and not np.asarray(_has_two_boundaries(contract, market)).any():
+                chosen = replaced(chosen, boundaries=1)
+        with contextlib.suppress(jax.errors.JAXTypeError):
+            bounds = jax.device_get(model.moment_bounds())
+            for points in () if self.points else _POINTS_FOR_HEAVY_TAILS:
+                if not np.asarray(_fits(bounds, contract, chosen.points or _POINTS, _WIDEST_GOOD_CELL)).all():
+                    chosen = replaced(chosen, points=points)
+        return chosen
 
-            def with_one() -> Estimate:
+    def estimate(self, model: LevyModel, contract: American, market: Market) -> Estimate:
+        return Estimate(*self.judged(model, contract, market)[:2])
+
+    def judged(self, model: LevyModel, contract: American, market: Market) -> Judged:
+        def solve(contract: American, market: Market) -> Judged:
+            def by(value: Solver, points: int, steps: Steps, suspect: Array | None = None) -> Judged:
+                steps = Steps(_halvable(self.steps), _halvable(self.steps)) if self.steps else steps
+                return checked(
+                    value, model, contract, market, _halvable(self.points or points), steps, suspect
+                )
+
+            def with_one() -> Judged:
+                terms = contract.maturity, market.rate, market.dividend, contract.call
+                suspect = ~is_resolved(*held((model, terms)), _POINTS) if may_be_retried else None
                 value = functools.partial(vanilla.value, between=False)
-                return self._checked(value, problem, _POINTS, _steps_for(contract, market))
+                return by(value, _POINTS, _steps_for(contract, market), suspect)
 
-            def with_two() -> Estimate:
-                value = functools.partial(vanilla.value, between=True)
-                return self._checked(value, problem, any_region.POINTS, short_steps)
+            def with_two() -> Judged:
+                return by(functools.partial(vanilla.value, between=True), any_region.POINTS, _SHORT_STEPS)
 
+            if contract.payoff is not None:
+                return by(any_payoff.value, any_region.POINTS, _SHORT_STEPS)
             if self.boundaries == 1:
                 return with_one()
             return lax.cond(_has_two_boundaries(contract, market), with_two, with_one)
 
+        may_be_retried = self._vouched is None and not (self.points or self.steps) and contract.payoff is None
         # Reverse mode then keeps the steps of one solve at a time.
-        many = count_solves(contract, market, shared) > 1
-        return by_solve(jax.checkpoint(solve) if many else solve, contract, market, shared)
-
-    def _checked(self, value: Solver, problem: Any, points: int, steps: Steps) -> Estimate:
-        if self.steps:
-            steps = Steps(_halvable(self.steps), _halvable(self.steps))
-        model, contract, market = problem
-        return checked(value, model, contract, market, _halvable(self.points or points), steps)
+        many = count_solves(contract, market, _shared(contract)) > 1
+        price, error, _, lean = by_solve(
+            jax.checkpoint(solve) if many else solve, contract, market, _shared(contract)
+        )
+        if self._vouched is not None:
+            return Judged(price, error, jnp.zeros_like(price) if self._vouched else error)
+        # No second solve can be trusted to show what cells that are too wide for the tail have cost.
+        bounds, points = model.moment_bounds(), self.points or _POINTS
+        lost = jnp.where(_fits(bounds, contract, points, _WIDEST_CELL), 0.0, jnp.nan)
+        coarse = jnp.where(
+            _fits(bounds, contract, points, _WIDEST_GOOD_CELL) | (not may_be_retried), 0.0, jnp.inf
+        )
+        return Judged(price + lost, error, error + coarse, coarse + (error if lean is None else lean))
 
     def __repr__(self) -> str:
         return f"FreeBoundary(points={self.points}, steps={self.steps}, boundaries={self.boundaries})"
@@ -177,8 +198,8 @@ def _size_of_payoff(contract: American, market: Market) -> Array:
     return jnp.abs(jnp.nan_to_num(paid, posinf=0.0, neginf=0.0)).max((0, 1))
 
 
-def _is_known(model: LevyModel) -> bool:
-    return all(map(is_concrete, jax.tree.leaves(model)))
+def _shared(contract: American) -> set[str]:
+    return {"spot", "strike"} if contract.payoff is None else {"spot"}
 
 
 def _fits(bounds: tuple[Real, Real], contract: American, points: int, width: float) -> Any:
@@ -191,7 +212,7 @@ def _halvable(size: int) -> int:
     return 2 * BLOCK * math.ceil(size / (2 * BLOCK))
 
 
-def _steps_for(contract: American, market: Any) -> Steps:
+def _steps_for(contract: American, market: Market) -> Steps:
     """The error is a share of the premium, which grows with the interest that is at stake."""
     interest = jnp.maximum(jnp.abs(market.rate), jnp.abs(market.dividend)) * contract.maturity
     count = jnp.clip(_STEPS_AT_UNIT_INTEREST * jnp.cbrt(lax.stop_gradient(interest)), *_STEPS)

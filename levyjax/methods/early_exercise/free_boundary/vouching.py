@@ -24,11 +24,12 @@ _LOWEST, _HIGHEST, _FREQUENCIES = 1e-2, 1e6, 64
 def defaults_suffice(model: LevyModel, contract: American, market: Market, points: int) -> bool:
     """Whether that holds for every solve of a book of concrete calls and puts that have one boundary."""
     terms = np.broadcast(contract.maturity, market.rate, market.dividend, contract.call)
-    return all(_is_resolved(model, solve, points) for solve in set(terms))
+    return all(is_resolved(model, solve, points) for solve in set(terms))
 
 
 @compiled_quickly
-def _is_resolved(model: LevyModel, solve: tuple[Array, ...], points: int) -> Array:
+def is_resolved(model: LevyModel, solve: tuple[Array, ...], points: int) -> Array:
+    """The same for one solve, given as its maturity, rate, dividend yield and side."""
     maturity, rate, dividend, call = solve
     rate, dividend = jnp.where(call, dividend, rate), jnp.where(call, rate, dividend)
     generator = Generator(model, maturity, rate, dividend, call)

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import equinox as eqx
 import jax
@@ -13,11 +13,13 @@ from jax import Array
 
 from levyjax._core.precision import epsilon
 from levyjax._core.rules import Interval, Rule
+from levyjax.contracts.base import Contract
 from levyjax.contracts.european import European
-from levyjax.markets.market import Feature
-from levyjax.methods.base import Estimate, Method
+from levyjax.markets.market import Feature, Market
+from levyjax.methods.base import Estimate, Method, Plan
 from levyjax.methods.european.along_cut import paths
 from levyjax.methods.european.along_cut.terms import Sizes, Terms, along_cut, around_branch_point, integrate
+from levyjax.models.base import FourierModel, Model
 from levyjax.models.capabilities import HasCuts, offers
 from levyjax.numerics.chunks import in_chunks
 from levyjax.numerics.derivatives import not_below
@@ -33,10 +35,14 @@ _TOLERANCE, _REFINED_TOLERANCE = 1e-8, 1e-12
 # An error of this many roundings of the forward and the strike is allowed however small the price.
 _ROUNDINGS = 64
 # In 32 bits the relative error can be no less than this many roundings.
-_ROUNDING_AIM = 1e4
+_RELATIVE_ROUNDINGS = 1e4
 
 
-class AlongCut(Method):
+class _CutModel(FourierModel, HasCuts):
+    """For type checkers: what `AlongCut` supports."""
+
+
+class AlongCut(Method[_CutModel, European, Market]):
     """European options by a real integral along a branch cut (Levendorskii and Xie, 2010).
 
     With k = log(strike/forward) and m(p) = E (S/forward)^p, continued to the cut that starts at the
@@ -49,7 +55,7 @@ class AlongCut(Method):
     a maturity share every evaluation of m.
 
     It serves `VarianceGamma`, `BilateralGamma` and `NIG`, and `CGMY`, `KoBoL` and
-    `NormalTemperedStable` up to Y = 1. `tolerance`, the relative error aimed for, sets the number of
+    `NormalTemperedStable` up to Y = 1. `tolerance`, the relative error to reach, sets the number of
     nodes. A price whose estimated relative error exceeds its square root is NaN.
 
     >>> options = lj.European(strike=[130, 200], maturity=0.5)
@@ -58,7 +64,6 @@ class AlongCut(Method):
     """
 
     tolerance: float = eqx.field(default=_TOLERANCE, static=True)
-    preference: ClassVar[int] = 30
     voids_lost_prices: ClassVar[bool] = False
 
     def rules(self) -> Iterator[Rule]:
@@ -66,24 +71,24 @@ class AlongCut(Method):
             raise ValueError(f"tolerance must be a plain number, but is {self.tolerance!r:.60}")
         yield Interval(0.0, 1.0).rule("tolerance", self.tolerance)
 
-    def supports(self, model: Any, contract: Any) -> bool:
+    def supports(self, model: Model, contract: Contract) -> bool:
         return offers(model, HasCuts) and isinstance(contract, European)
 
-    def honours(self, model: Any, contract: Any) -> Feature:
+    def honours(self, model: _CutModel, contract: European) -> Feature:
         return Feature.CURVES | Feature.ESCROW | Feature.OWN_FORWARD
 
-    def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterator[Rule]:
+    def domain_rules(self, model: _CutModel, contract: European, market: Market) -> Iterator[Rule]:
         order = model.cut_order()
         yield Rule("the order Y", order, order <= 1, "be <= 1 for AlongCut (Sinh takes any order)")
 
-    def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
-        relative = max(self.tolerance, _TOLERANCE, _ROUNDING_AIM * epsilon())
+    def allowed_error(self, price: Array, model: _CutModel, contract: European, market: Market) -> Array:
+        relative = max(self.tolerance, _TOLERANCE, _RELATIVE_ROUNDINGS * epsilon())
         return relative * price + _ROUNDINGS * epsilon() * (market.spot + contract.strike)
 
-    def refined(self, model: Any, contract: Any, market: Any) -> "AlongCut | None":
-        return AlongCut(_REFINED_TOLERANCE) if self.tolerance > _REFINED_TOLERANCE else None
+    def plan(self, model: _CutModel, contract: European, market: Market) -> Plan:
+        return Plan(iter([self, AlongCut(_REFINED_TOLERANCE)]))
 
-    def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
+    def estimate(self, model: _CutModel, contract: European, market: Market) -> Estimate:
         tolerance = min(max(self.tolerance, 8 * epsilon()), 1e-2)
         forward = model.forward(market, contract.maturity)
         live = (contract.maturity > 0) & (contract.strike > 0)

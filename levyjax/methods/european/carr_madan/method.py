@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -13,14 +13,16 @@ from levyjax._core.precision import epsilon
 from levyjax._core.programs.compiled import compiled
 from levyjax._core.records import Real, replaced
 from levyjax._core.rules import Rule, enforce, is_concrete
+from levyjax._core.tracing import is_eager
+from levyjax.contracts.base import Contract
 from levyjax.contracts.european import European
 from levyjax.markets.market import Feature, Market
-from levyjax.methods.base import Estimate, Method
+from levyjax.methods.base import Estimate, Method, Plan
 from levyjax.methods.bounds import within_bounds
 from levyjax.methods.european.carr_madan.grid import plan, tolerance
 from levyjax.methods.european.carr_madan.settings import Settings
 from levyjax.methods.european.carr_madan.transform import calls_on, images
-from levyjax.models.base import FourierModel
+from levyjax.models.base import FourierModel, Model
 from levyjax.models.capabilities import offers
 from levyjax.numerics import spline
 from levyjax.numerics.chunks import in_chunks
@@ -29,14 +31,14 @@ _NODES_AT_ONCE = 2**20
 # A price below its floor by more than this power of the precision, a basis point in 64 bits, is NaN.
 _NEGLIGIBLE = 0.25
 # The share of the spot, or of a higher strike, that the estimate may reach.
-_AIM = 1e-6
+_TOLERANCE = 1e-6
 # In 32 bits rounding allows no less than this many of its units.
-_ROUNDING_AIM = 1e3
+_ROUNDINGS = 1e3
 # A refinement has this size. It takes milliseconds for each maturity, so a very long list goes without.
 _REFINED_SIZE, _MOST_REFINED_MATURITIES = 2**16, 512
 
 
-class CarrMadan(Settings, Method):
+class CarrMadan(Settings, Method[FourierModel, European, Market]):
     """European options by one FFT for each maturity (Carr and Madan, 1999).
 
     With k = log(strike/forward), φ the characteristic function of log(S/forward) and α the damping,
@@ -56,16 +58,15 @@ class CarrMadan(Settings, Method):
     3.6628 3.6601
     """
 
-    preference: ClassVar[int] = 20
     voids_lost_prices: ClassVar[bool] = False
 
-    def supports(self, model: Any, contract: Any) -> bool:
+    def supports(self, model: Model, contract: Contract) -> bool:
         return offers(model, FourierModel) and isinstance(contract, European)
 
-    def honours(self, model: Any, contract: Any) -> Feature:
+    def honours(self, model: FourierModel, contract: European) -> Feature:
         return Feature.CURVES | Feature.ESCROW | Feature.OWN_FORWARD | Feature.OWN_LAW
 
-    def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterator[Rule]:
+    def domain_rules(self, model: FourierModel, contract: European, market: Market) -> Iterator[Rule]:
         if self.damping is None:
             return
         lower, upper = (bound - 1 for bound in model.moment_bounds_at(contract.maturity))
@@ -74,12 +75,15 @@ class CarrMadan(Settings, Method):
             demand = f"lie between {np.max(lower):.6g} and {np.min(upper):.6g}, to {demand}"
         yield Rule("damping", self.damping, (lower < self.damping) & (self.damping < upper), demand)
 
-    def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
-        return max(_AIM, _ROUNDING_AIM * epsilon()) * jnp.maximum(market.spot, contract.strike)
+    def allowed_error(self, price: Array, model: FourierModel, contract: European, market: Market) -> Array:
+        return max(_TOLERANCE, _ROUNDINGS * epsilon()) * jnp.maximum(market.spot, contract.strike)
 
-    def refined(self, model: Any, contract: Any, market: Any) -> "CarrMadan | None":
-        affordable = np.size(contract.maturity) <= _MOST_REFINED_MATURITIES and not model.costly
-        return replaced(self, size=_REFINED_SIZE) if affordable and self.size < _REFINED_SIZE else None
+    def plan(self, model: FourierModel, contract: European, market: Market) -> Plan:
+        affordable = not model.costly and (
+            not is_eager() or contract.maturity.size <= _MOST_REFINED_MATURITIES
+        )
+        finer = [replaced(self, size=_REFINED_SIZE)] if affordable and self.size < _REFINED_SIZE else []
+        return Plan(iter([self, *finer]), width=1)
 
     def strikes(self, model: FourierModel, maturity: Real, market: Market) -> Array:
         """The transform's own `size` strikes along a new last axis. Their prices involve no interpolation.
@@ -93,7 +97,7 @@ class CarrMadan(Settings, Method):
         enforce([*model.pricing_rules(), *self.domain_rules(model, contract, market)])
         return _strikes(self, model, contract.maturity, market)
 
-    def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
+    def estimate(self, model: FourierModel, contract: European, market: Market) -> Estimate:
         forward = model.forward(market, contract.maturity)
         live = (contract.maturity > 0) & (contract.strike > 0)
         t = jnp.where(contract.maturity > 0, contract.maturity, 1.0)

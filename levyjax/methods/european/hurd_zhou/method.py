@@ -1,7 +1,6 @@
 """The method: joins the sums into calls and puts of any strike."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -13,23 +12,26 @@ from levyjax._core.branches import only_if
 from levyjax._core.precision import epsilon
 from levyjax._core.rules import Rule
 from levyjax._core.sharding import varying_as
+from levyjax._core.tracing import is_eager
+from levyjax.contracts.base import Contract
 from levyjax.contracts.spread import Spread
-from levyjax.markets.market import Feature
-from levyjax.methods.base import Estimate, Method
+from levyjax.markets.market import Feature, Market
+from levyjax.methods.base import Estimate, Method, Plan
 from levyjax.methods.bounds import within_bounds
 from levyjax.methods.european.hurd_zhou.lattice import Lattice, Legs, smallest_strike
 from levyjax.methods.european.hurd_zhou.sums import TILE, near_zero_strike, over_plane
+from levyjax.models.base import Model
 from levyjax.models.two_asset import TwoAssetModel
 
 _LARGEST_SIZE = 2**16
-# Each refinement has this many times the nodes along each line. The last may take seconds a maturity.
-_FINER, _FINEST = 4, 2**15
+# The sizes of finer attempts. The last may take seconds a maturity.
+_FINER = 2**13, 2**15
 # Errors as powers of the precision, which in 64 bits are 1e-8 and 1e-4 of the two spots. From the first on
-# an answer is poor, and from the second it may have no digits. The estimate is far above the error.
-_POOR, _NEGLIGIBLE = 0.5, 0.25
+# a price misses, and from the second it may have no digits. The estimate is far above the error.
+_TOLERANCE, _NEGLIGIBLE = 0.5, 0.25
 
 
-class HurdZhou(Method):
+class HurdZhou(Method[TwoAssetModel, Spread, tuple[Market, Market]]):
     """European spreads by the two-dimensional transform of their payoff (Hurd and Zhou, 2010).
 
         (S₁ − S₂ − K)⁺ = ∫∫ S₁^(1 + b + c)·S₂^(−b)·K^(−c)·Γ(b)·Γ(c)/Γ(2 + b + c) db dc/(2πi)²
@@ -46,7 +48,6 @@ class HurdZhou(Method):
     """
 
     size: int = eqx.field(default=2048, static=True)
-    preference: ClassVar[int] = 40
 
     def rules(self) -> Iterator[Rule]:
         valid = (
@@ -56,19 +57,22 @@ class HurdZhou(Method):
         )
         yield Rule("size", self.size, valid, f"be a multiple of {TILE}, up to {_LARGEST_SIZE}")
 
-    def supports(self, model: Any, contract: Any) -> bool:
+    def supports(self, model: Model, contract: Contract) -> bool:
         return isinstance(model, TwoAssetModel) and isinstance(contract, Spread)
 
-    def honours(self, model: Any, contract: Any) -> Feature:
+    def honours(self, model: TwoAssetModel, contract: Spread) -> Feature:
         return Feature.CURVES | Feature.ESCROW
 
-    def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
-        return epsilon() ** _POOR * (market[0].spot + market[1].spot)
+    def allowed_error(
+        self, price: Array, model: TwoAssetModel, contract: Spread, market: tuple[Market, Market]
+    ) -> Array:
+        return epsilon() ** _TOLERANCE * (market[0].spot + market[1].spot)
 
-    def refined(self, model: Any, contract: Any, market: Any) -> "HurdZhou | None":
-        return HurdZhou(min(_FINER * self.size, _FINEST)) if self.size < _FINEST else None
+    def plan(self, model: TwoAssetModel, contract: Spread, market: tuple[Market, Market]) -> Plan:
+        finer = _FINER if is_eager() else _FINER[-1:]
+        return Plan(iter([self, *(HurdZhou(size) for size in finer if size > self.size)]), width=1)
 
-    def estimate(self, model: Any, contract: Any, market: Any) -> Estimate:
+    def estimate(self, model: TwoAssetModel, contract: Spread, market: tuple[Market, Market]) -> Estimate:
         first, second = (asset.forward(contract.maturity) for asset in market)
         t = jnp.where(contract.maturity > 0, contract.maturity, 1.0)
         returns = model.returns()
@@ -93,10 +97,10 @@ class HurdZhou(Method):
         price += jnp.where(contract.call == negative, payoff, 0.0)
 
         floor = jnp.where(payoff > 0, payoff, 0.0)
-        settled = contract.maturity == 0
+        expired = contract.maturity == 0
         scale = first + second + jnp.abs(contract.strike)
-        error = jnp.where(settled, 0.0, error) + 4 * epsilon() * scale
-        found = Estimate(jnp.where(settled, floor, price), error)
+        error = jnp.where(expired, 0.0, error) + 4 * epsilon() * scale
+        found = Estimate(jnp.where(expired, floor, price), error)
         price, error = within_bounds(found, floor, jnp.inf, epsilon() ** _NEGLIGIBLE * scale)
         discount = market[0].discount(contract.maturity)
         return Estimate(*jnp.broadcast_arrays(discount * price, discount * error))

@@ -5,9 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
+from levyjax._core.entrywise import DIRECTIONS, entrywise
 from levyjax.methods.european.sinh.law import Law
 from levyjax.methods.european.sinh.per_option import by_option
-from levyjax.methods.european.sinh.shared import by_listed_maturity, by_maturity, by_standard_maturity
+from levyjax.methods.european.sinh.shared import (
+    by_listed_maturity,
+    by_maturity,
+    by_sorted_maturity,
+    by_standard_maturity,
+)
 from levyjax.methods.european.sinh.sums import WORKING_SET, Integral
 from levyjax.numerics.chunks import in_chunks
 
@@ -27,28 +33,43 @@ _SHARED_TABLES, _OWN_TABLES = 16, 8
 
 
 class Settings(NamedTuple):
-    """The settings of `Sinh`. `representatives` are places in a flat list, one for each distinct maturity."""
+    """The settings of `Sinh`. `representatives` are places in a flat list, one for each distinct maturity.
+
+    Where the host cannot find those, the program `sorts` the list for itself.
+    """
 
     per_strike: bool
     nodes: int | None
     representatives: Array | None = None
+    sorts: bool = False
 
 
 def invert(law: Law, poles: tuple[float, ...], x: Array, t: Array, settings: Settings) -> Integral:
     """The integral for each entry of `x`, which `t` broadcasts to."""
+    is_list = (t.ndim == 1 or t.size == x.size) and isinstance(t.size, int) and t.size > _LONG_LIST
     t = t.reshape((1,) * (x.ndim - t.ndim) + t.shape)
     count = settings.nodes or NODES * law.model.difficulty()
-    if not settings.per_strike:
-        if settings.representatives is not None:
-            return by_listed_maturity(law, poles, x, t, t.reshape(-1)[settings.representatives], count)
-        if t.size < x.size and (x.ndim > 1 or x.size > _SHORT_STRIP):
-            limit = WORKING_SET // (_SHARED_TABLES * count)
-            return in_chunks(lambda t, x: by_maturity(law, poles, x, t, count), limit, t, x)
-        if x.size > _SHORT_LIST and law.model.stationary:
-            return by_standard_maturity(law, poles, x, t, settings.nodes or count + count // 4)
-    count = settings.nodes or 2 * count
-    limit = WORKING_SET // (_OWN_TABLES * count)
-    return in_chunks(lambda x, t: by_option(law, poles, x, t, count), limit, x, t)
+
+    def one_by_one(numbers: list[Array], law: Law) -> Integral:
+        own = settings.nodes or 2 * count
+        limit = WORKING_SET // (_OWN_TABLES * own)
+        return in_chunks(lambda x, t: by_option(law, poles, x, t, own), limit, *numbers)
+
+    def in_order(numbers: list[Array], law: Law) -> Integral:
+        return by_sorted_maturity(law, poles, numbers[0], numbers[1], count)
+
+    if settings.per_strike:
+        return one_by_one([x, t], law)
+    if settings.representatives is not None:
+        return by_listed_maturity(law, poles, x, t, t.reshape(-1)[settings.representatives], count)
+    if settings.sorts and is_list and not (law.model.stationary and t.size == x.size):
+        return entrywise(in_order, [x, t], law, most_directions=DIRECTIONS, reversible=one_by_one)
+    if t.size < x.size and (x.ndim > 1 or x.size > _SHORT_STRIP):
+        limit = WORKING_SET // (_SHARED_TABLES * count)
+        return in_chunks(lambda t, x: by_maturity(law, poles, x, t, count), limit, t, x)
+    if x.size > _SHORT_LIST and law.model.stationary:
+        return by_standard_maturity(law, poles, x, t, settings.nodes or count + count // 4)
+    return one_by_one([x, t], law)
 
 
 def representatives_of(maturity: np.ndarray, stationary: bool) -> np.ndarray | None:

@@ -1,39 +1,42 @@
 """The method: its sizes, and prices from the integral."""
 
+import contextlib
 from collections.abc import Iterator
-from typing import Any, ClassVar, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from levyjax._core.precision import epsilon
 from levyjax._core.records import replaced
-from levyjax._core.rules import Rule, is_concrete
+from levyjax._core.rules import Rule
+from levyjax._core.tracing import is_eager, is_sharded
+from levyjax.contracts.base import Contract
 from levyjax.contracts.european import Digital, European
 from levyjax.markets.market import Feature, Market
-from levyjax.methods.base import Estimate, Method
+from levyjax.methods.base import Estimate, Method, Plan, has_settings
 from levyjax.methods.bounds import within_bounds
 from levyjax.methods.european.carr_madan.method import CarrMadan
 from levyjax.methods.european.sinh.inversion import NODES, Settings, invert, representatives_of
 from levyjax.methods.european.sinh.jump_counts import mended, unseen_error
 from levyjax.methods.european.sinh.law import Law
-from levyjax.models.base import FourierModel
+from levyjax.models.base import FourierModel, Model
 from levyjax.models.capabilities import offers
 from levyjax.models.normal_jumps import normal_jumps_of
 
 _MOST_NODES = 2**16
 # Errors as powers of the precision: in 64 bits 1e-12, 4e-10 and 5e-7 of the payoff's scale. From the first
-# on, narrow jumps are counted; from the second an answer is poor; from the third it may have no digits.
-_WORTH_MENDING, _POOR, _NEGLIGIBLE = 0.76, 0.6, 0.4
+# on, narrow jumps are counted; from the second a price misses; from the third it may have no digits.
+_WORTH_MENDING, _TOLERANCE, _NEGLIGIBLE = 0.76, 0.6, 0.4
 # A refinement has this many times the nodes that an option's own contour has by default.
 _FINER, _FINER_IF_COSTLY = 8, 4
 # The last resort is a long straight line, which suits any law. It takes a tenth of a second a maturity.
 _LONG_LINE, _MOST_LINES = 2**20, 40
 
 
-class Sinh(Method):
+class Sinh(Method[FourierModel, European | Digital, Market]):
     """The default method for `European` and `Digital`, under any model with a characteristic function.
 
     With x = log(F/K) and κ(s) = log E exp(s·log(S_T/F)), a call is worth
@@ -56,54 +59,55 @@ class Sinh(Method):
 
     per_strike: bool = eqx.field(static=True, default=False)
     nodes: int | None = eqx.field(static=True, default=None)
-    # What the host has decided. By default jumps are counted wherever that is needed.
+    # What `plan` has decided. By default jumps are counted wherever that is needed.
     _counts_jumps: bool | None = eqx.field(static=True, default=None, kw_only=True, repr=False)
+    _sorts: bool = eqx.field(static=True, default=False, kw_only=True, repr=False)
     _representatives: Array | None = eqx.field(default=None, kw_only=True, repr=False)
-    preference: ClassVar[int] = 10
 
     def rules(self) -> Iterator[Rule]:
         if self.nodes is not None:
             holds = isinstance(self.nodes, int) and 0 < self.nodes <= _MOST_NODES and self.nodes % 8 == 0
             yield Rule("nodes", self.nodes, holds, f"be a multiple of 8, from 8 to {_MOST_NODES}")
 
-    def supports(self, model: Any, contract: Any) -> bool:
+    def supports(self, model: Model, contract: Contract) -> bool:
         return offers(model, FourierModel) and isinstance(contract, European | Digital)
 
-    def honours(self, model: Any, contract: Any) -> Feature:
+    def honours(self, model: FourierModel, contract: European | Digital) -> Feature:
         return _HONOURED
 
-    def trusted(self, model: Any, contract: Any) -> bool:
-        return (
-            isinstance(contract, European)
-            and self.nodes is None
-            and bool(model.contour_hints.reliable(model))
-        )
-
-    def first_attempt(self, model: Any) -> Self:
-        # Counting is seldom needed and doubles the program, so it is left to the first refinement.
-        return replaced(self, _counts_jumps=False) if normal_jumps_of(model) else self
-
-    def settled(self, model: Any, contract: Any, market: Any) -> Self:
-        if np.ndim(contract.maturity) != 1 or self.per_strike or not is_concrete(contract.maturity):
-            return self
-        places = representatives_of(np.asarray(contract.maturity), model.stationary)
-        return replaced(self, _representatives=places)
-
-    def allowed_error(self, price: Array, model: Any, contract: Any, market: Any) -> Array:
+    def allowed_error(
+        self, price: Array, model: FourierModel, contract: European | Digital, market: Market
+    ) -> Array:
         uncounted = self._counts_jumps is False and self.nodes is None
-        return _allowance(price, _WORTH_MENDING if uncounted else _POOR, _scale(contract, market.spot))
+        return _allowance(price, _WORTH_MENDING if uncounted else _TOLERANCE, _scale(contract, market.spot))
 
-    def refined(self, model: Any, contract: Any, market: Any) -> Method | None:
-        if self._counts_jumps is False and self.nodes is None:
-            return Sinh(_counts_jumps=True)
-        finer = min(
-            2 * (_FINER_IF_COSTLY if model.costly else _FINER) * NODES * model.difficulty(), _MOST_NODES
-        )
-        if (self.nodes or 0) < finer:
-            # The jumps have been counted already, if that could help.
-            return Sinh(per_strike=True, nodes=finer, _counts_jumps=False)
-        affordable = np.size(contract.maturity) <= _MOST_LINES and not model.costly
-        return CarrMadan(size=_LONG_LINE) if affordable and isinstance(contract, European) else None
+    def plan(self, model: FourierModel, contract: European | Digital, market: Market) -> Plan:
+        reliable = False
+        with contextlib.suppress(jax.errors.JAXTypeError):  # The hint needs a parameter that is traced.
+            reliable = isinstance(contract, European) and bool(model.contour_hints.reliable(model))
+        return Plan(self._attempts(model, contract, reliable), reliable=reliable and self.nodes is None)
+
+    def _attempts(
+        self, model: FourierModel, contract: European | Digital, reliable: bool
+    ) -> Iterator[Method]:
+        first, maturity = self, contract.maturity
+        if isinstance(maturity, jax.Array):
+            first = replaced(self, _sorts=not is_sharded(maturity))
+        elif maturity.ndim == 1 and not self.per_strike:
+            first = replaced(self, _representatives=representatives_of(maturity, model.stationary))
+        if is_eager() and normal_jumps_of(model) and not has_settings(self):
+            # Counting jumps is seldom needed and doubles the program, so it is left to a second attempt.
+            yield replaced(first, _counts_jumps=False)
+            first = replaced(self, _sorts=True)
+        yield first
+        if reliable and not is_eager():
+            return
+        nodes = 2 * (_FINER_IF_COSTLY if model.costly else _FINER) * NODES * model.difficulty()
+        # The jumps have been counted already, if that could help.
+        if (nodes := min(nodes, _MOST_NODES)) > (self.nodes or 0):
+            yield Sinh(per_strike=True, nodes=nodes, _counts_jumps=False)
+        if np.size(maturity) <= _MOST_LINES and not model.costly and isinstance(contract, European):
+            yield CarrMadan(size=_LONG_LINE)
 
     def estimate(self, model: FourierModel, contract: European | Digital, market: Market) -> Estimate:
         t, strike, call = contract.maturity, contract.strike, contract.call
@@ -111,7 +115,7 @@ class Sinh(Method):
         scale, digital = _scale(contract, forward), isinstance(contract, Digital)
 
         def priced(model: FourierModel, factor: Array | float) -> Estimate:
-            settings = Settings(self.per_strike, self.nodes, self._representatives)
+            settings = Settings(self.per_strike, self.nodes, self._representatives, self._sorts)
             return _undiscounted(model, contract, forward * factor, settings)
 
         result = priced(model, 1.0)

@@ -7,6 +7,7 @@ options stay independent.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -15,6 +16,7 @@ import numpy as np
 from jax import Array
 
 from levyjax._core.precision import digits, epsilon
+from levyjax._core.sharding import varying_as
 from levyjax.methods.european.sinh.contours import NEGLIGIBLE, contours_for_cells
 from levyjax.methods.european.sinh.hyperbola import Contour
 from levyjax.methods.european.sinh.law import SHORTEST, Law, design_time, payoff_transform
@@ -22,7 +24,7 @@ from levyjax.methods.european.sinh.probe import Probe, probe
 from levyjax.methods.european.sinh.straight import BentOrStraight, bent_or_straight
 from levyjax.methods.european.sinh.sums import WORKING_SET, Integral, Sums
 from levyjax.methods.european.sinh.tables import Exponent, entries_at, tabulated_sums
-from levyjax.numerics.chunks import in_chunks
+from levyjax.numerics.chunks import in_chunks, on_accelerator
 from levyjax.numerics.elementary import expm1, log
 from levyjax.numerics.fusion import stored
 from levyjax.numerics.reductions import least_and_greatest
@@ -37,6 +39,9 @@ _STANDARD_MATURITIES = np.linspace(SHORTEST**_POWER, 100**_POWER, 80) ** (1 / _P
 _ATOM_AT_START, _ATOM_AT_END = 1, 3
 # What stays of a subtracted atom, so that the remainder always has a logarithm.
 _LEFT_OVER = 1e-5
+# Maturities and options in one turn of a loop, on a CPU and on an accelerator. Each outweighs a turn's
+# overhead, and the options cost less than the maturities, in case each has its own.
+_AT_ONCE = (8, 256), (512, 2**14)
 
 
 class _Cells(NamedTuple):
@@ -58,11 +63,53 @@ def by_listed_maturity(
     law: Law, poles: tuple[float, ...], x: Array, t: Array, listed: Array, count: int
 ) -> Integral:
     """`by_maturity` for a flat list, in which each maturity `t` is one of the increasing `listed`."""
-    cells = _cells(law, listed)
-    tables = jax.tree.map(lambda table: _as_rows(table, x.ndim), _tabulate(law, poles, listed, cells, count))
     index = jnp.searchsorted(listed, t, method="scan_unrolled").astype(jnp.int32)
-    row = _CELLS * index + _cell_of(x, cells.edges[index, 1], cells.edges[index, 2])
-    return _read(law, tables, poles, x, row)
+    return _reader(law, poles, listed, count)(x, index)
+
+
+def by_sorted_maturity(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int) -> Integral:
+    """`by_listed_maturity` for traced maturities: a loop over a few at a time, and over their options."""
+    shape, size = x.shape, x.size
+    maturities, options = (min(length, size) for length in _AT_ONCE[on_accelerator()])
+    x, t = x.ravel(), jnp.broadcast_to(t, shape).ravel()
+    order = jnp.argsort(t)
+    t = t[order]
+    rank = jnp.cumsum(jnp.append(False, t[1:] != t[:-1]), dtype=jnp.int32)
+
+    def some_maturities(state: tuple[Array, Integral]) -> tuple[Array, Integral]:
+        lowest = rank[state[0]]
+        firsts = jnp.searchsorted(rank, lowest + np.arange(maturities + 1)).astype(jnp.int32)
+        read, stop = _reader(law, poles, t.at[firsts[:-1]].get(mode="clip"), count), firsts[-1]
+
+        def some_options(state: tuple[Array, Integral]) -> tuple[Array, Integral]:
+            wanted = state[0] + np.arange(options, dtype=np.int32)
+            taken = jnp.minimum(wanted, stop - 1)
+            found, places = (
+                read(x[order[taken]], rank[taken] - lowest),
+                jnp.where(wanted < stop, order[taken], size),
+            )
+            added = jax.tree.map(lambda whole, part: whole.at[places].add(part, mode="drop"), state[1], found)
+            return state[0] + options, added
+
+        return stop, jax.lax.while_loop(lambda state: state[0] < stop, some_options, state)[1]
+
+    start = varying_as((jnp.int32(0), Integral(*jnp.zeros((3, size)))), x, t)
+    found = jax.lax.while_loop(lambda state: state[0] < size, some_maturities, start)[1]
+    return Integral(*(part.reshape(shape) for part in found))
+
+
+def _reader(
+    law: Law, poles: tuple[float, ...], listed: Array, count: int
+) -> Callable[[Array, Array], Integral]:
+    """The integrals, as a function of x and of each option's place among the `listed` maturities."""
+    cells = _cells(law, listed)
+    tables = _tabulate(law, poles, listed, cells, count)
+
+    def read(x: Array, index: Array) -> Integral:
+        row = _CELLS * index + _cell_of(x, cells.edges[index, 1], cells.edges[index, 2])
+        return _read(law, jax.tree.map(lambda table: _as_rows(table, x.ndim), tables), poles, x, row)
+
+    return read
 
 
 def by_standard_maturity(law: Law, poles: tuple[float, ...], x: Array, t: Array, count: int) -> Integral:

@@ -1,0 +1,53 @@
+"""One attempt at a book, as it is compiled: test the rules, call the method, and judge its answer."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from levyjax.contracts.base import Contract
+from levyjax.expiry.limits import with_limits
+from levyjax.expiry.payments import LOOKS
+from levyjax.methods.base import Estimate, Markets, Method
+from levyjax.models.base import Model
+from levyjax.numerics.derivatives import held
+from levyjax.pricing.status import BROKEN_RULE
+from levyjax.pricing.validation import sanitised, validity
+
+# A price below its error is still of use as "next to nothing", until the error is this many tolerances.
+_HOPELESS = 1e3
+
+
+def attempt(
+    model: Model, contract: Contract, market: Markets, method: Method, lean: bool = False
+) -> tuple[Estimate, Array]:
+    """The method's estimate, and each option's miss. A price is NaN where a rule is broken or it has failed.
+
+    If `lean`, no status is wanted, so the method may skip a check that could not change a price.
+    """
+    model_valid, valid = validity(model, contract, market, method)
+    if not valid.size:
+        return Estimate(jnp.zeros(valid.shape), jnp.zeros(valid.shape)), jnp.zeros(valid.shape)
+    problem = model, *sanitised(contract, market)
+    price, error, evident, lean_error = method.judged(*problem)
+    found = held(Estimate(price, lean_error if lean and lean_error is not None else evident))
+    if method.voids_lost_prices:
+        hopeless = method.poor(found._replace(error=found.error / _HOPELESS), *problem)
+        price = jnp.where(hopeless & ~(found.error < jnp.abs(found.price)), jnp.nan, price)
+    miss = jnp.where(method.poor(found, *problem), jnp.nan_to_num(found.error, False, jnp.inf, jnp.inf), 0.0)
+    miss = jnp.where(valid, jnp.where(jnp.isnan(price), jnp.inf, miss), BROKEN_RULE)
+    # The product makes a bad model's gradients NaN too, where a selection would make them zero.
+    poison = jnp.where(model_valid, 1.0, jnp.nan)
+    parts = (jnp.where(valid | ~model_valid, part * poison, jnp.nan) for part in (price, held(error)))
+    return Estimate(*parts), jax.lax.stop_gradient(miss)
+
+
+def with_expired(
+    price: Array, model: Model, contract: Contract, market: Markets, method: Method, ages: bool = True
+) -> Array:
+    """The prices, with limits for the derivatives of the options that have expired. See `with_limits`."""
+    if not price.size:
+        return price
+    # A user's payoff may need as long a path as simulation shows it.
+    looks = getattr(method, "fewest_looks", LOOKS)
+    limited = with_limits(price, model, *sanitised(contract, market), looks, ages)
+    return jnp.where(jnp.isnan(price), price, limited)
