@@ -5,7 +5,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 # Files that between them touch every part of the product, and compile few enough programs to be quick.
 QUICK := $(addprefix tests/,numerics contracts pricing quotes calibration plot paths \
-	test_pricing.py test_market.py test_times.py test_greeks.py test_distribution.py test_limits.py test_modules.py \
+	test_pricing.py test_moved.py test_market.py test_times.py test_greeks.py test_distribution.py test_limits.py test_modules.py \
 	test_dependencies.py models/test_levy.py models/test_piecewise.py models/test_mean_reverting.py models/test_sums.py \
 	models/test_rough_heston.py black/test_formula.py methods/test_allowed_errors.py \
 	methods/boundary_iteration methods/returns/test_references.py methods/wiener_hopf/test_references.py \

@@ -38,13 +38,15 @@ class Greeks(_Sensitivities):
     On two assets `delta` has a leading axis of 2, and `gamma` leading axes (2, 2) that hold the cross gamma.
     """
 
-    # Held as floats, because JAX refuses to differentiate a function that returns any integers.
+    # Like every other leaf, this has floats, which JAX will differentiate, and NaN wherever the price has.
+    # The sign of that NaN tells `INVALID` from `FAILED`.
     _codes: Any = Status.OK.value
 
     @property
     def status(self) -> Array:
         """The `Status` of each price. It is no item of the tuple, which still unpacks into six."""
-        return jnp.asarray(self._codes, "int32")
+        lost = jnp.where(jnp.signbit(self._codes), Status.INVALID.value, Status.FAILED.value)
+        return jnp.where(jnp.isnan(self._codes), lost, self._codes).astype("int32")
 
     def _with_codes(self, codes: Any) -> Self:
         self._codes = codes
@@ -128,7 +130,8 @@ def _differentiated(
 
     delta, gamma, (in_maturity, rho, in_model) = jax.tree.map(masked, (delta, gamma, slopes))
     result = Greeks(price, delta, gamma, -in_maturity, rho, in_model)
-    return result._with_codes(status_of(price, miss).astype(price.dtype)), miss
+    lost = jnp.copysign(jnp.nan, miss)
+    return result._with_codes(jnp.where(jnp.isnan(price), lost, status_of(price, miss))), miss
 
 
 def _with_assets_first(result: Greeks) -> Greeks:

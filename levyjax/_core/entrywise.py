@@ -7,8 +7,9 @@ with rules of its own for both.
 
 import dataclasses
 import functools
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, TypeVar
 
 import jax
@@ -66,13 +67,15 @@ def entrywise(
         return run
 
     arrays = [jnp.asarray(array) for array in (*entries, *numbers)]
-    run, stand_in = on_arrays(function), on_arrays(reversible or function)
+    run, stand_in = on_arrays(function), reversible and on_arrays(reversible)
     traced = jax.make_jaxpr(run)(arrays)
     # The rules see only the primitive's operands, so what a user's function closes over must be among them.
     if any(isinstance(constant, jax.core.Tracer) for constant in traced.consts):
-        own, (run, outer) = len(arrays), opened(run, arrays)
-        stand_in, others = opened(lambda given, inner=stand_in: inner(given[:own]), arrays + outer)  # type: ignore[misc]
-        arrays, any_shape = arrays + outer + others, False
+        own, (run, outer), any_shape = len(arrays), opened(run, arrays), False
+        arrays += outer
+        if (closed := stand_in) is not None:
+            stand_in, outer = opened(lambda given: closed(given[:own]), arrays)
+            arrays += outer
         traced = jax.make_jaxpr(run)(arrays)
     call = _Call(run, stand_in, count, most_directions, at_once, any_shape)
     results = _bound(call, arrays, traced)
@@ -84,18 +87,35 @@ class _Call:
     """The arguments of `entrywise`, as functions of the operands, of which the first are `entries`."""
 
     function: OnArrays
-    reversible: OnArrays
+    reversible: OnArrays | None
     entries: int
     most_directions: int
     at_once: int | None
     any_shape: bool
+    member: "tuple[_Call, list[int | None]] | None" = None
+    """If this is the `vmap` of another call, that call and the axes."""
     traced: Any = dataclasses.field(default=None, repr=False)
 
     def changed(self, change: Callable[[OnArrays], OnArrays], **fields: Any) -> "_Call":
         """The call with this change to both of its functions."""
-        return dataclasses.replace(
-            self, function=change(self.function), reversible=change(self.reversible), **fields
-        )
+        reversible = self.reversible and change(self.reversible)
+        return dataclasses.replace(self, function=change(self.run), reversible=reversible, **fields)
+
+    def run(self, arrays: list[Array]) -> list[Array]:
+        """The function, which is traced again only for other types."""
+        if list(map(jax.typeof, arrays)) != list(self.traced.in_avals):
+            return self.function(arrays)
+        return _run(*arrays, call=self)
+
+    def directions(self, places: Collection[int]) -> dict[int, tuple[int, ...]] | None:
+        """The shape of the directions that each of these operands takes. None if forward mode will not do."""
+        if self.member:
+            return self.member[0].directions(places)
+        kinds = {at: self.traced.in_avals[at] for at in places}
+        shapes = {at: () if at < self.entries else kind.shape for at, kind in kinds.items()}
+        is_real = all(jnp.issubdtype(kind.dtype, jnp.floating) for kind in kinds.values())
+        few = sum(map(math.prod, shapes.values())) <= self.most_directions
+        return shapes if few and is_real and not _only_reverses(self.traced.jaxpr) else None
 
 
 def _bound(call: _Call, arrays: Sequence[Array], traced: ClosedJaxpr | None = None) -> list[Array]:
@@ -116,30 +136,36 @@ def _pruned(used: list[bool], equation: JaxprEqn) -> tuple[list[bool], JaxprEqn 
         return [False] * len(equation.invars), None
 
     def kept(values: Sequence[Any]) -> list[Any]:
-        return [value for value, is_used in zip(values, used, strict=True) if is_used]
+        return list(itertools.compress(values, used))
 
-    call = equation.params["call"]
-    traced = call.traced.replace(jaxpr=call.traced.jaxpr.replace(outvars=kept(call.traced.jaxpr.outvars)))
-    call = call.changed(lambda function: lambda arrays: kept(function(arrays)), traced=traced)
-    return [True] * len(equation.invars), equation.replace(
-        outvars=kept(equation.outvars), params={"call": call}
-    )
+    def pruned(call: _Call) -> _Call:
+        traced = call.traced.replace(jaxpr=call.traced.jaxpr.replace(outvars=kept(call.traced.jaxpr.outvars)))
+        member = call.member and (pruned(call.member[0]), call.member[1])
+        return call.changed(lambda run: lambda arrays: kept(run(arrays)), traced=traced, member=member)
+
+    params = {"call": pruned(equation.params["call"])}
+    return [True] * len(equation.invars), equation.replace(outvars=kept(equation.outvars), params=params)
 
 
 @with_standard_promotion
 def _jvp(primals: Sequence[Array], tangents: Sequence[Any], *, call: _Call) -> tuple[list[Array], list[Any]]:
     changes = {place: change for place, change in enumerate(tangents) if not isinstance(change, ad.Zero)}
-    shapes = {place: () if place < call.entries else jnp.shape(primals[place]) for place in changes}
-    ends = np.cumsum([0, *map(math.prod, shapes.values())])
-    spans = dict(zip(changes, map(slice, ends[:-1], ends[1:]), strict=True))
 
     def with_moved(function: OnArrays, arrays: Sequence[Array], moved: dict[int, Array]) -> list[Array]:
         return function([moved.get(place, array) for place, array in enumerate(arrays)])
 
-    is_real = all(jnp.issubdtype(change.dtype, jnp.floating) for change in changes.values())
-    if ends[-1] > call.most_directions or not is_real or _only_reverses(call.traced.jaxpr):
-        moving = {place: primals[place] for place in changes}
-        return jax.jvp(functools.partial(with_moved, call.reversible, primals), (moving,), (changes,))
+    def through(function: OnArrays, arrays: Sequence[Array], changes: dict[int, Array]) -> Any:
+        moving = {place: arrays[place] for place in changes}
+        return jax.jvp(functools.partial(with_moved, function, arrays), (moving,), (changes,))
+
+    if (shapes := call.directions(changes)) is None:
+        return through(call.reversible or call.run, primals, changes)
+    if call.member:
+        member, axes = call.member
+        of_one = functools.partial(through, lambda arrays: _entrywise.bind(*arrays, call=member))
+        return jax.vmap(of_one, (axes, {at: axes[at] for at in changes}))(list(primals), changes)
+    ends = np.cumsum([0, *map(math.prod, shapes.values())])
+    spans = dict(zip(changes, map(slice, ends[:-1], ends[1:]), strict=True))
 
     def with_jacobian(function: OnArrays) -> OnArrays:
         def run(arrays: list[Array]) -> list[Array]:
@@ -183,41 +209,44 @@ def _only_reverses(jaxpr: Jaxpr) -> bool:
 def _batched(
     arrays: Sequence[Array], axes: Sequence[int | None], *, call: _Call
 ) -> tuple[list[Array], list[int]]:
-    batch = {at: jnp.moveaxis(arrays[at], axis, 0) for at, axis in enumerate(axes) if axis is not None}
-    shape = np.broadcast_shapes(*(value.shape for value in call.traced.in_avals[: call.entries]))
-    size, keys = len(batch[min(batch)]), {at: part.dtype for at, part in batch.items() if _is_key(part)}
+    places = [at for at, axis in enumerate(axes) if axis is not None]
+    arrays = [x if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in zip(arrays, axes, strict=True)]
+    leading = [None if axis is None else 0 for axis in axes]
+    shape = np.broadcast_shapes(*(kind.shape for kind in call.traced.in_avals[: call.entries]))
 
-    def among_others(given: Sequence[Array], parts: Sequence[Array]) -> list[Array]:
-        batched = dict(zip(batch, parts, strict=True))
-        return [batched.get(at, array) for at, array in enumerate(given)]
+    def with_batch(arrays: list[Array], batch: Iterable[Array]) -> list[Array]:
+        new = dict(zip(places, batch, strict=True))
+        return [new.get(at, array) for at, array in enumerate(arrays)]
 
-    def folded(parts: list[Array]) -> list[Array]:
-        aligned = [jnp.expand_dims(part, range(1, 2 + len(shape) - part.ndim)) for part in parts]
-        return _bound(call, among_others(arrays, aligned))
+    def folded(arrays: list[Array]) -> list[Array]:
+        aligned = (jnp.expand_dims(arrays[at], range(1, 2 + len(shape) - arrays[at].ndim)) for at in places)
+        return _bound(call, with_batch(arrays, aligned))
 
-    def side_by_side(function: OnArrays) -> OnArrays:
-        return jax.vmap(function, in_axes=([0 if at in batch else None for at in range(len(arrays))],))
-
-    def some(*parts: Array) -> list[Array]:
-        # Keys cannot be padded, so they travel as their numbers.
-        parts = tuple(
-            jax.random.wrap_key_data(part, impl=jax.random.key_impl(batch[at])) if at in keys else part
-            for at, part in zip(batch, parts, strict=True)
-        )
-        if len(parts[0]) == 1:
-            alone = _entrywise.bind(*among_others(arrays, [part[0] for part in parts]), call=call)
+    def in_turn(arrays: list[Array]) -> list[Array]:
+        def some(_: Array, *numbers: Array) -> list[Array]:
+            batch = list(map(_like, numbers, (arrays[at] for at in places)))
+            if len(batch[0]) > 1:
+                return jax.vmap(call.run, (leading,))(with_batch(arrays, batch))
+            alone = _entrywise.bind(*with_batch(arrays, (part[0] for part in batch)), call=call)
             return [result[None] for result in alone]
-        several = call.changed(side_by_side, entries=0, most_directions=0, at_once=None, any_shape=False)
-        return _bound(several, among_others(arrays, parts))
 
-    def in_turn(parts: list[Array]) -> list[Array]:
-        limit = max(call.at_once // max(math.prod(shape), 1), 1) * jax.device_count() if call.at_once else 1
-        numbers = (jax.random.key_data(part) if _is_key(part) else part for part in parts)
-        return in_chunks(lambda _, *parts: some(*parts), limit, jnp.zeros(size, bool), *numbers)
+        limit = max(call.at_once // math.prod(shape), 1) * jax.device_count() if call.at_once else 1
+        # Keys cannot be padded, so they travel as their numbers.
+        numbers = [jax.random.key_data(arrays[at]) if _is_key(arrays[at]) else arrays[at] for at in places]
+        return in_chunks(some, limit, jnp.zeros(len(numbers[0]), bool), *numbers)
 
-    folds = call.any_shape and max(batch) < call.entries
-    results = with_automatic_sharding(folded if folds else in_turn, list(batch.values()))
+    def mapped(arrays: list[Array]) -> list[Array]:
+        return _bound(_Call(in_turn, None, 0, 0, None, False, member=(call, leading)), arrays)
+
+    folds = call.any_shape and places[-1] < call.entries
+    results = with_automatic_sharding(folded if folds else mapped, arrays)
     return results, [0] * len(results)
+
+
+def _like(numbers: Array, original: Array) -> Array:
+    if not _is_key(original):
+        return numbers
+    return jax.random.wrap_key_data(numbers, impl=jax.random.key_impl(original))
 
 
 def _is_key(array: Array) -> bool:

@@ -37,7 +37,7 @@ def in_parts(
         # A group has been padded already, which a book of no shape is not again.
         return in_groups(lambda *group: run(Book(group, ())), book, shared)
     if is_huge(book):
-        return in_blocks(lambda block: cut_on_host(run(block), block.shape), book)
+        return in_blocks(lambda block: in_parts(program, model, block, method, sized), book)
     return cut_on_host(run(book), book.shape)
 
 

@@ -103,38 +103,38 @@ def in_windows(
     constant = {key: x.reshape(()) for key, x in fields.items() if key not in flat}
     separate = {key for key in flat if shared is not None and key[1] not in shared}
     if shared is None:
-        width = max(width, count // _MOST_WINDOWS)
+        width = max(width * (SIDE_BY_SIDE if on_accelerator() else 1), count // _MOST_WINDOWS)
     width = min(width, count) if len(separate) < len(flat) else 1
     rows = min(SIDE_BY_SIDE, count) if separate and on_accelerator() else 1
 
     def picked(left: Array, _: None = None) -> tuple[Array, Array]:
         """The options that stay, and the places of a window's. Those that it has no use for are `count`."""
-        first = jnp.argmax(left)
-        alike = functools.reduce(operator.and_, (flat[key] == flat[key][first] for key in separate), left)
-        # NaN is not equal to itself.
-        found, places = jax.lax.top_k(alike.at[first].set(left[first]).astype(np.float32), width)
-        places = jnp.where(found > 0, places, count)
+        places = first = jnp.argmax(left)
+        if width > 1:
+            alike = functools.reduce(operator.and_, (flat[key] == flat[key][first] for key in separate), left)
+            # The first counts even if it has a NaN, which is not equal to itself.
+            places = jax.lax.top_k(alike.at[first].set(True).astype(np.float32), width)[1]
+            places = jnp.where(alike[places] | (places == first), places, count)
+        places = jnp.where(left[first], places, count)
         return left.at[places].set(False, mode="drop"), places
 
     def results_at(places: Array) -> Any:
-        first = places[..., :1] % count
-        members = jnp.where(places < count, places, first)
-        leaders = first if rows > 1 else first[0]
+        leaders = (places if width == 1 else places[:, :1] if rows > 1 else places[0]) % count
+        members = jnp.where(places < count, places, leaders)
         window = {key: value[leaders if key in separate else members] for key, value in flat.items()}
-        rank = max((value.ndim for value in window.values()), default=0)
-        found = function(*book.with_fields(constant | window))
-        return jax.tree.map(lambda leaf: leaf.reshape(places.size, *leaf.shape[rank:]), found)
+        return function(*book.with_fields(constant | window))
 
     def step(state: tuple[Array, Any]) -> tuple[Array, Any]:
         left, places = jax.lax.scan(picked, state[0], length=rows) if rows > 1 else picked(state[0])
 
-        def added(whole: Array, part: Array) -> Array:
-            return whole.at[places.ravel()].add(part, mode="drop")
+        def filled(whole: Array, part: Array) -> Array:
+            return whole.at[places].set(part, mode="drop", unique_indices=True)
 
-        return left, jax.tree.map(added, state[1], results_at(places))
+        return left, jax.tree.map(filled, state[1], results_at(places))
 
-    kinds = jax.eval_shape(results_at, jnp.zeros((rows, width) if rows > 1 else width, np.int32))
-    blank = jax.tree.map(lambda kind: jnp.zeros((count, *kind.shape[1:]), kind.dtype), kinds)
+    window = jnp.zeros([length for length in (rows, width) if length > 1], int)
+    kinds = jax.eval_shape(results_at, window)
+    blank = jax.tree.map(lambda kind: jnp.zeros((count, *kind.shape[window.ndim :]), kind.dtype), kinds)
     start = varying_as((chosen.ravel(), blank), fields)
     results = jax.lax.while_loop(lambda state: state[0].any(), step, start)[1]
     return jax.tree.map(lambda leaf: leaf.reshape(book.shape + leaf.shape[1:]), results)

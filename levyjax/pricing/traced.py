@@ -182,5 +182,5 @@ def _over(
         return run
 
     others = book.with_fields(dict.fromkeys(keys)), *common
-    stand_in = on_fields(reversible or function)
+    stand_in = reversible and on_fields(reversible)
     return entrywise(on_fields(function), list(fields), others, reversible=stand_in, **options)

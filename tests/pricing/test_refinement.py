@@ -7,8 +7,8 @@ import pytest
 import levyjax as lj
 from levyjax._core.rules import Rule
 from levyjax.methods.base import Estimate, Method
-from levyjax.pricing import direct
-from levyjax.pricing.refinement import AccuracyWarning
+from levyjax.pricing import driver
+from levyjax.pricing.status import AccuracyWarning
 from tests.pricing.closed_forms import Coarse, Vectorised, formula
 
 MODEL, MARKET = lj.BlackScholes(0.25), lj.Market(100)
@@ -128,8 +128,8 @@ class Pending:
 
 def test_a_trusted_call_waits_only_for_rules_that_need_the_device():
     def run(model, method):
-        return direct.run_directly(
-            lambda *_: ("prices", Pending()), direct.Problem(model, lj.European(100, 1), MARKET, method)
+        return driver.run(
+            lambda *_: ("prices", Pending()), driver.Problem(model, lj.European(100, 1), MARKET, method)
         )
 
     assert run(MODEL, Trusted()) == "prices"

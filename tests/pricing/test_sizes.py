@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 import levyjax as lj
-from levyjax import pricing
 from levyjax._core.programs.arguments import split
 from levyjax._core.programs.compiled import compiled
 from levyjax.methods.base import Estimate
-from levyjax.pricing import groups
+from levyjax.pricing import entry, groups
 from levyjax.pricing.padding import in_padded_book
 from levyjax.pricing.validation import shape_of
 from tests.pricing.closed_forms import TRACED, Costly, Vectorised, formula
@@ -64,7 +63,7 @@ def test_the_sizes_that_default_methods_choose_add_no_programs(kind, model, book
         programs.add((static, *(array.shape for array in arrays)))
         return 2 * (jax.device_put(np.zeros(shape_of(*problem[:3]))),)
 
-    monkeypatch.setattr(pricing, "_price", noted)
+    monkeypatch.setattr(entry, "_price", noted)
     for options in map(BOOKS[book], [1, 2, 3, 5, 8, 9, 16, 17, 21, 33, 41, 73, 105, 145, 300]):
         lj.price(model, kind(options.strike, options.maturity, False), MARKET)
     assert 0 < len(programs) <= 5
@@ -89,7 +88,7 @@ def random_books():
     [(Vectorised(), False), (Costly(), False), (Costly(), True), (Costly(()), False), (Costly(()), True)],
 )
 def test_each_option_gets_its_own_results(method, accelerator, monkeypatch):
-    monkeypatch.setattr(groups, "_on_accelerator", lambda: accelerator)
+    monkeypatch.setattr(groups, "on_accelerator", lambda: accelerator)
     for options, market in random_books():
         found = lj.greeks(MODEL, options, market, method)
         exact = formula(MODEL, options, market)
@@ -99,9 +98,9 @@ def test_each_option_gets_its_own_results(method, accelerator, monkeypatch):
 
 
 def test_a_flat_list_takes_a_solve_for_each_maturity_and_one_program(monkeypatch):
-    monkeypatch.setattr(groups, "_on_accelerator", lambda: False)
-    calls, program = [], pricing._price
-    monkeypatch.setattr(pricing, "_price", lambda *problem: calls.append(1) or program(*problem))
+    monkeypatch.setattr(groups, "on_accelerator", lambda: False)
+    calls, program = [], entry._price
+    monkeypatch.setattr(entry, "_price", lambda *problem: calls.append(1) or program(*problem))
     TRACED.clear()
     for count in (1, 2, 7, 60):
         maturity = np.random.default_rng(0).permutation(np.repeat(1.0 + np.arange(count), 20))
@@ -123,7 +122,7 @@ def test_a_flat_list_is_grouped_where_the_model_alone_is_traced(shared, traced):
 
 
 def test_each_solve_is_settled_for_its_own_options(monkeypatch):
-    monkeypatch.setattr(groups, "_on_accelerator", lambda: False)  # There, sixteen are settled together.
+    monkeypatch.setattr(groups, "on_accelerator", lambda: False)  # There, sixteen are settled together.
 
     class Sized(Costly):
         size: float = 0.0

@@ -71,7 +71,7 @@ class _Means(NamedTuple):
 
 def solve(method: Any, model: Any, contract: Any, markets: Sequence[Market]) -> Estimate:
     """The options have vectors in the `SHARED` fields, and scalars in the rest."""
-    grid, looks = grid_of(contract, method._fewest_looks * STRIDES[-1])
+    grid, looks = grid_of(contract, method.fewest_looks * STRIDES[-1])
     paths, controls = paths_of(model, markets, grid, method.steps), Controls(model, contract.maturity)
     spots = jnp.stack([market.spot for market in markets])
     today, spacing = jax.lax.stop_gradient(spots), spot_shifts.spacing(spots, controls.deviations)

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Iterable, Iterator
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar, cast
 
 import equinox as eqx
 import jax
@@ -59,11 +59,7 @@ class ReturnsMethod(Method[M, C, Market]):
         return Feature.CURVES | Feature.OWN_LAW
 
     def domain_rules(self, model: M, contract: C, market: Market) -> Iterable[Rule]:
-        return (
-            model.increment_rules()
-            if isinstance(model, AdditiveModel) and offers(model, AdditiveModel)
-            else ()
-        )
+        return cast(AdditiveModel, model).increment_rules() if offers(model, AdditiveModel) else ()
 
     def estimate(self, model: M, contract: C, market: Market) -> Estimate:
         def discounted(contract: C, market: Market) -> Estimate:

@@ -83,8 +83,9 @@ class BoundaryIteration(Method[Brownian, American, Market]):
 
     def plan(self, model: Brownian, contract: American, market: Market) -> Plan:
         two_sided = may_be_two_sided(market) if self.two_sided is None else self.two_sided
-        # An eager call runs the finer attempt beside options that it was not sized for.
-        finer = BoundaryIteration(_MOST_NODES, None if is_eager() else two_sided)
+        # Allowing for two boundaries serves every option with one program. An eager call may run the finer
+        # attempt beside options that it was not sized for.
+        finer = BoundaryIteration(_MOST_NODES, is_eager() or two_sided is not False)
         return Plan(iter([dataclasses.replace(self, two_sided=two_sided), finer]))
 
     def estimate(self, model: Brownian, contract: American, market: Market) -> Estimate:

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from levyjax._core.branches import only_if
 from levyjax._core.records import replaced
+from levyjax._core.sharding import varying_as
 from levyjax.contracts.early_exercise import American
 from levyjax.markets.market import Market
 from levyjax.methods.base import Estimate, Judged
+from levyjax.methods.early_exercise.free_boundary import vanilla
 from levyjax.methods.early_exercise.free_boundary.grid import Generator
 from levyjax.methods.early_exercise.free_boundary.steps import Steps
 from levyjax.models.levy import LevyModel
@@ -30,15 +31,9 @@ _GAINS, _SAFETY = np.array([2.0, 3.5]), np.array([3.0, 1.0])
 
 
 def checked(
-    value: Solver,
-    model: LevyModel,
-    contract: American,
-    market: Market,
-    points: int,
-    steps: Steps,
-    suspect: Array | None,
+    value: Solver, model: LevyModel, contract: American, market: Market, points: int, steps: Steps
 ) -> Judged:
-    """The answer, with its distance from a coarser one. The lean error has that only if it is `suspect`."""
+    """The answer, with its distance from a coarser one. That is compiled only if the error is read."""
     count, spots, safety = len(market.spot), market.spot[None], jnp.ones(())
     if contract.payoff is not None:
         generator = lax.stop_gradient(Generator(model, contract.maturity, market.rate, market.dividend))
@@ -48,15 +43,31 @@ def checked(
         spots = spots * jnp.exp(_STEPS_ASIDE[:, None] * drift / steps.taken)
     problem = model, contract, replaced(market, spot=spots.ravel())
     fine = value(*problem, points, steps)
-    price = fine.price[:count]
+    coarse = value(*lax.stop_gradient(problem), points // 2, steps.halved())
+    price, gaps = fine.price[:count], jnp.abs(fine.price - coarse.price).reshape(spots.shape)
+    # An option that is exercised today has no ripples, whatever its neighbours have.
+    gap = jnp.where(price == contract.paid(market.spot), gaps[0], gaps.max(0))
+    error = fine.error[:count] + safety * gap
+    return Judged(price, error, error, fine.error[:count])
 
-    @jax.jit  # So that it is traced once for both errors.
-    def with_gap(error: Array) -> Array:
-        coarse = value(*lax.stop_gradient(problem), points // 2, steps.halved())
-        gaps = jnp.abs(fine.price - coarse.price).reshape(spots.shape)
-        # An option that is exercised today has no ripples, whatever its neighbours have.
-        return held(error + safety * jnp.where(price == contract.paid(market.spot), gaps[0], gaps.max(0)))
 
-    own = held(fine.error[:count])
-    error = with_gap(own)
-    return Judged(price, error, error, own if suspect is None else only_if(suspect, with_gap, own))
+def checked_if(
+    suspect: Array, model: LevyModel, contract: American, market: Market, points: int, steps: Steps
+) -> Judged:
+    """`checked` for one boundary, with a second solve in the lean error too if the first is `suspect`.
+
+    Its cells are wider in place of fewer, so that it can be another turn of the loop that runs the first.
+    """
+
+    def turn(_: None, stretch: Array) -> tuple[None, Estimate]:
+        def solve(_: Estimate) -> Estimate:
+            fewer = steps._replace(taken=steps.taken / stretch)
+            return vanilla.value(model, contract, market, points, fewer, stretch=stretch)
+
+        return None, only_if(suspect | (stretch == 1), solve, varying_as(Estimate(*blank), model))
+
+    blank = jnp.zeros((2, *market.spot.shape))
+    (price, wider), (own, _) = lax.scan(turn, None, jnp.array([1.0, 2.0]))[1]
+    coarse = vanilla.value(*held((model, contract, market)), points // 2, steps.halved()).price
+    error = own + jnp.abs(price - coarse)
+    return Judged(price, error, error, own + jnp.where(suspect, jnp.abs(price - wider), 0.0))

@@ -22,7 +22,7 @@ from levyjax.markets.market import Market
 from levyjax.methods.base import Estimate, Judged, Method, Plan
 from levyjax.methods.book import by_solve, count_solves
 from levyjax.methods.early_exercise.free_boundary import any_payoff, any_region, vanilla
-from levyjax.methods.early_exercise.free_boundary.checking import Solver, checked
+from levyjax.methods.early_exercise.free_boundary.checking import Solver, checked, checked_if
 from levyjax.methods.early_exercise.free_boundary.steps import BLOCK, Steps
 from levyjax.methods.early_exercise.free_boundary.vouching import defaults_suffice, is_resolved
 from levyjax.methods.early_exercise.free_boundary.window import RARITY
@@ -150,17 +150,16 @@ class FreeBoundary(Method[LevyModel, American, Market]):
 
     def judged(self, model: LevyModel, contract: American, market: Market) -> Judged:
         def solve(contract: American, market: Market) -> Judged:
-            def by(value: Solver, points: int, steps: Steps, suspect: Array | None = None) -> Judged:
+            def by(value: Solver, points: int, steps: Steps) -> Judged:
                 steps = Steps(_halvable(self.steps), _halvable(self.steps)) if self.steps else steps
-                return checked(
-                    value, model, contract, market, _halvable(self.points or points), steps, suspect
-                )
+                return checked(value, model, contract, market, _halvable(self.points or points), steps)
 
             def with_one() -> Judged:
+                if not may_be_retried:
+                    return by(vanilla.value, _POINTS, _steps_for(contract, market))
                 terms = contract.maturity, market.rate, market.dividend, contract.call
-                suspect = ~is_resolved(*held((model, terms)), _POINTS) if may_be_retried else None
-                value = functools.partial(vanilla.value, between=False)
-                return by(value, _POINTS, _steps_for(contract, market), suspect)
+                suspect = ~is_resolved(*held((model, terms)), _POINTS)
+                return checked_if(suspect, model, contract, market, _POINTS, _steps_for(contract, market))
 
             def with_two() -> Judged:
                 return by(functools.partial(vanilla.value, between=True), any_region.POINTS, _SHORT_STEPS)

@@ -6,7 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from levyjax._core.records import Real
 from levyjax.contracts.early_exercise import American
+from levyjax.markets.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.early_exercise.free_boundary import any_region, one_boundary
 from levyjax.methods.early_exercise.free_boundary.european import european_put
@@ -30,9 +32,18 @@ def has_two_boundaries(call: Any, rate: Any, dividend: Any) -> Any:
 
 
 def value(
-    model: LevyModel, contract: American, market: Any, points: int, steps: Steps, between: bool
+    model: LevyModel,
+    contract: American,
+    market: Market,
+    points: int,
+    steps: Steps,
+    between: bool = False,
+    stretch: Real = 1.0,
 ) -> Estimate:
-    """The prices, and the least error to own to. `between` allows for two boundaries."""
+    """The prices, and the least error to own to. `between` allows for two boundaries.
+
+    The cells are `stretch` times as wide as they need be.
+    """
     call, maturity = contract.call, contract.maturity
     # A call is a put on the strike, struck at the spot, with the two rates swapped.
     unit, asset = jnp.where(call, market.spot, contract.strike), jnp.where(call, contract.strike, market.spot)
@@ -47,9 +58,8 @@ def value(
     x = jnp.log(jnp.where(ordinary, asset, 1.0) / jnp.where(ordinary, unit, 1.0))
     on_grid = ordinary & _in_reach(tails, rate, dividend, x)
     x = jnp.where(on_grid, x, 0.0)
-    grid = _lay_out(
-        tails, lax.stop_gradient(x), points, any_region.finest_width(generator, points) if between else 0.0
-    )
+    finest = any_region.finest_width(generator, points) if between else 0.0
+    grid = _lay_out(tails, lax.stop_gradient(x), points, finest, stretch)
 
     put = european_put(grid, generator)
     if between:
@@ -93,7 +103,7 @@ def _best_without_noise(unit: Array, asset: Array, rate: Array, dividend: Array,
     return jnp.where(best > 0, best, 0.0)
 
 
-def _lay_out(tails: Tails, x: Array, points: int, finest: Array | float) -> PriceGrid:
+def _lay_out(tails: Tails, x: Array, points: int, finest: Real, stretch: Real) -> PriceGrid:
     """The finest grid that holds the strike and the spots.
 
     A tilt shrinks the payoff that a path meets after leaving at the top, but enlarges the value that
@@ -105,5 +115,5 @@ def _lay_out(tails: Tails, x: Array, points: int, finest: Array | float) -> Pric
     tilts = _TILTS * RARITY / covered * (jnp.finfo(x.dtype).bits / 64) ** 2
     above = tails.reach(UP, RARITY - tilts * covered, -tilts)
     lengths = jnp.maximum(covered + above, tails.reach(DOWN, power=tilts))
-    width = rounded_width(jnp.maximum(lengths.min() / points, finest))
+    width = stretch * rounded_width(jnp.maximum(lengths.min() / points, finest))
     return PriceGrid(0.0, width, jnp.round(-low / width), tilts[lengths.argmin()], points)

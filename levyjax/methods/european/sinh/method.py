@@ -85,7 +85,9 @@ class Sinh(Method[FourierModel, European | Digital, Market]):
         reliable = False
         with contextlib.suppress(jax.errors.JAXTypeError):  # The hint needs a parameter that is traced.
             reliable = isinstance(contract, European) and bool(model.contour_hints.reliable(model))
-        return Plan(self._attempts(model, contract, reliable), reliable=reliable and self.nodes is None)
+        return Plan(
+            self._attempts(model, contract, reliable), width=1, reliable=reliable and self.nodes is None
+        )
 
     def _attempts(
         self, model: FourierModel, contract: European | Digital, reliable: bool
