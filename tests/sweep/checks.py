@@ -254,14 +254,14 @@ def book(sample):
 
 
 def _traced(cases, run, template):
-    """A trace can neither refine nor warn, so a miss is excused if its reported error owns up to it."""
-    errors = None
+    """A trace cannot warn, so a miss is excused if its status owns up to it."""
+    statuses = None
     for index, (case, price) in enumerate(zip(cases, run(lj.price), strict=True)):
         direct = priced(case)
         traced = Answer(float(price), allowed(case, direct.value), template.format(arguments(case)))
         if not traced.agrees_with(direct):
-            errors = errors or run(lambda *case: lj.price_with_error(*case).error)
-            traced = traced._replace(excused=not REPORTED_ERRORS * errors[index] < abs(price - direct.value))
+            statuses = statuses or run(lambda *case: lj.evaluate(*case).status)
+            traced = traced._replace(excused=statuses[index] in (lj.Status.INACCURATE, lj.Status.FAILED))
         yield traced, direct
 
 
