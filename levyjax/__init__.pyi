@@ -4,6 +4,7 @@ from .black.formula import VolStatus as VolStatus
 from .black.formula import black_price as black_price
 from .black.formula import implied_vol as implied_vol
 from .black.formula import implied_vol_status as implied_vol_status
+from .black.formula import model_vol as model_vol
 from .calibration.calibrate import calibrate as calibrate
 from .calibration.calibrate import calibrate_batch as calibrate_batch
 from .calibration.calibrate import calibrate_by_expiry as calibrate_by_expiry

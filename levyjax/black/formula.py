@@ -4,23 +4,28 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from levyjax._core.programs.compiled import compiled
-from levyjax._core.records import Real, as_real
-from levyjax._core.rules import NON_NEGATIVE, common_shape, enforce, is_concrete
+from levyjax._core.records import Real, as_real, replaced
+from levyjax._core.rules import NON_NEGATIVE, POSITIVE, common_shape, enforce, is_concrete
 from levyjax.black.american import ByBoundary
 from levyjax.black.european import ByFormula
-from levyjax.black.route import Route, sanitised
+from levyjax.black.route import CallOrPut, Route, sanitised
 from levyjax.black.status import VolStatus as VolStatus
 from levyjax.black.status import where_solved
 from levyjax.black.stepped import ByStepping
 from levyjax.contracts.early_exercise import American
 from levyjax.contracts.european import European
 from levyjax.markets.market import Feature, Market
+from levyjax.methods.base import Method
 from levyjax.methods.early_exercise.boundary_iteration.options import may_be_two_sided
+from levyjax.methods.european.sinh.method import Sinh
+from levyjax.models.base import Model
+from levyjax.pricing.entry import choose_method, price_with_error
 from levyjax.pricing.padding import in_padded_book
 
 
@@ -37,7 +42,7 @@ def black_price(vol: Real, contract: European | American, market: Market) -> Arr
     """
     vol = as_real(vol, "vol")
     enforce([NON_NEGATIVE.rule("vol", vol)])
-    return run(_black_price, "vol", vol, contract, market)
+    return run(_black_price, contract, market, vol=vol)
 
 
 def implied_vol(price: Real, contract: European | American, market: Market) -> Array:
@@ -47,11 +52,14 @@ def implied_vol(price: Real, contract: European | American, market: Market) -> A
     American's exercise value. `implied_vol_status` says why an entry is NaN. Derivatives of any
     order come from the implicit function theorem.
 
+    `price` may also be a named tuple with `price` and `error`, such as `price_with_error` returns. The
+    volatility is then NaN wherever the time value is not above its error.
+
     >>> options = lj.European(strike=[100, 200, 100], maturity=1)
     >>> print(np.round(lj.implied_vol([7.965567, 1e-50, 101], options, lj.Market(100)), 4))
     [0.2    0.0466    nan]
     """
-    return run(_implied_vol, "price", price, contract, market)
+    return run(_implied_vol, contract, market, **_numbers_of(price))
 
 
 def implied_vol_status(price: Real, contract: European | American, market: Market) -> Array:
@@ -61,11 +69,55 @@ def implied_vol_status(price: Real, contract: European | American, market: Marke
     >>> [lj.VolStatus(code).name for code in status.tolist()]
     ['OK', 'BELOW_INTRINSIC', 'ABOVE_MAXIMUM']
     """
-    return run(_implied_vol_status, "price", price, contract, market)
+    return run(_implied_vol_status, contract, market, **_numbers_of(price))
 
 
-def run(function: Callable[..., Array], name: str, value: Real, contract: Any, market: Market) -> Array:
-    """Check the input, and call `function(value, contract, market, route)`."""
+def model_vol(
+    model: Model,
+    contract: European | American,
+    market: Market,
+    method: Method | None = None,
+    *,
+    rtol: float = 1e-4,
+) -> Array:
+    """The implied volatility of the model's price for each option, or NaN where that is uncertain.
+
+    A European is priced on the side that is out of the money, whatever `call` says, as that side keeps its
+    digits in the wings. An American is priced as it is. This works under `jit`, `vmap` and `grad`.
+
+    Args:
+        model: Any model that `price` takes with this contract.
+        contract: The calls or puts.
+        market: Their market.
+        method: By default that of `price`, but with `Sinh(per_strike=True)` in place of `Sinh()`, so that
+            a price has nine digits however small it is.
+        rtol: The volatility is NaN where the price's estimated error would move it by more than this
+            share of itself. So it is where the price underflows, or has no volatility.
+
+    >>> model = lj.Heston(v0=0.04, kappa=2, theta=0.04, xi=0.5, rho=-0.7)
+    >>> options = lj.European(strike=[50, 100, 150], maturity=1 / 52)
+    >>> print(np.round(lj.model_vol(model, options, lj.Market(100)), 4))
+    [0.385  0.199  0.1764]
+    """
+    _check_types(contract, market)
+    rtol = as_real(rtol, "rtol")
+    enforce([POSITIVE.rule("rtol", rtol)])
+    if method is None and isinstance(choose_method(model, contract, None, market), Sinh):
+        method = Sinh(per_strike=True)
+    if isinstance(contract, European):
+        common_shape(contract.entries() | market.entries())
+        contract = replaced(contract, call=in_padded_book(_call_is_out_of_the_money, contract, market))
+    estimate = price_with_error(model, contract, market, method)
+    return run(_vol_within, contract, market, price=estimate.price, error=estimate.error, rtol=rtol)
+
+
+def _numbers_of(price: Any) -> dict[str, Real]:
+    if isinstance(price, tuple) and hasattr(price, "price") and hasattr(price, "error"):
+        return {"price": price.price, "error": price.error}
+    return {"price": price}
+
+
+def _check_types(contract: object, market: object) -> None:
     if not isinstance(contract, European | American):
         raise TypeError(
             f"contract must be a European or an American for Black's formula, but is {contract!r:.60}"
@@ -74,17 +126,22 @@ def run(function: Callable[..., Array], name: str, value: Real, contract: Any, m
         raise TypeError("contract must be a call or a put for Black's formula, but has a payoff: use price")
     if not isinstance(market, Market):
         raise TypeError(f"market must be a Market for Black's formula, but is {market!r:.60}")
-    value = as_real(value, name)
-    shape = common_shape({name: value, **contract.entries(), **market.entries()})
+
+
+def run(function: Callable[..., Array], contract: CallOrPut, market: Market, **numbers: Real) -> Array:
+    """Check the input, and call `function(route, contract, market, *numbers.values())`."""
+    _check_types(contract, market)
+    numbers = {name: as_real(value, name) for name, value in numbers.items()}
+    shape = common_shape(numbers | contract.entries() | market.entries())
     if Feature.ESCROW in market.features:
         fits = _escrow_fits(contract.maturity, market)
         if is_concrete(fits) and not np.asarray(fits):
             enforce(market.maturity_rules(contract.maturity))
     route = ByFormula() if 0 in shape else _route(contract, market)
     # An option that takes a solve of its own is too dear to repeat as padding.
-    if isinstance(route, ByStepping) and function in (_black_price, _implied_vol):
-        return function(value, contract, market, route=route)
-    return in_padded_book(functools.partial(function, route=route), value, contract, market)
+    if isinstance(route, ByStepping) and function in (_black_price, _implied_vol, _vol_within):
+        return function(route, contract, market, *numbers.values())
+    return in_padded_book(functools.partial(function, route), contract, market, *numbers.values())
 
 
 def _route(contract: European | American, market: Market) -> Route:
@@ -99,20 +156,39 @@ def _escrow_fits(maturity: Array, market: Market) -> Array:
 
 
 @compiled
-def _black_price(vol: Array, contract: Any, market: Market, route: Route) -> Array:
+def _call_is_out_of_the_money(contract: European, market: Market) -> Array:
+    shape = common_shape(contract.entries() | market.entries())
+    return jnp.broadcast_to(contract.strike >= market.forward(contract.maturity), shape)
+
+
+@compiled
+def _black_price(route: Route, contract: CallOrPut, market: Market, vol: Array) -> Array:
     contract, market, valid = sanitised(contract, market)
     valid &= NON_NEGATIVE.rule("vol", vol).holds
     return jnp.where(valid, route.price(jnp.where(valid, vol, 1.0), contract, market), jnp.nan)
 
 
 @compiled
-def _implied_vol_status(price: Array, contract: Any, market: Market, route: Route) -> Array:
+def _implied_vol_status(
+    route: Route, contract: CallOrPut, market: Market, price: Array, error: Array | None = None
+) -> Array:
     contract, market, valid = sanitised(contract, market)
-    return route.range(contract, market).classify(price, valid)[0]
+    return route.range(contract, market).classify(price, valid, error)[0]
 
 
 @compiled
-def _implied_vol(price: Array, contract: Any, market: Market, route: Route) -> Array:
+def _implied_vol(
+    route: Route, contract: CallOrPut, market: Market, price: Array, error: Array | None = None
+) -> Array:
     contract, market, valid = sanitised(contract, market)
-    status, solved = route.range(contract, market).classify(price, valid)
+    status, solved = route.range(contract, market).classify(price, valid, error)
     return where_solved(route.vol(jnp.where(solved, price, jnp.nan), contract, market), status, solved)
+
+
+@compiled
+def _vol_within(
+    route: Route, contract: CallOrPut, market: Market, price: Array, error: Array, rtol: Array
+) -> Array:
+    # The tangent is the error over vega: how far the volatility may be off.
+    vol, uncertainty = jax.jvp(lambda p: _implied_vol(route, contract, market, p, error), (price,), (error,))
+    return jnp.where(jnp.abs(uncertainty) <= rtol * vol, vol, jnp.nan)

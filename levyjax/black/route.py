@@ -9,7 +9,11 @@ from jax import Array
 from levyjax._core.records import Record, replaced
 from levyjax._core.rules import all_hold
 from levyjax.black.status import Range
+from levyjax.contracts.early_exercise import American
+from levyjax.contracts.european import European
 from levyjax.markets.market import Market
+
+CallOrPut = European | American
 
 
 class Route(Record):

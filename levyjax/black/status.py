@@ -6,6 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax.methods.bounds import largest_lost, rounding_at
+
 
 class VolStatus(enum.IntEnum):
     """Whether a price has an implied volatility, and if not, why.
@@ -25,6 +27,8 @@ class VolStatus(enum.IntEnum):
     """The price is NaN, or a traced field of the contract or the market breaks its rule."""
     AT_EXERCISE_VALUE = 5
     """An American's price is what exercise pays today, as it is at every volatility up to some level."""
+    TIME_VALUE_LOST = 6
+    """The price is within its error of a limit, or so near its floor that the time value has no digits."""
 
 
 class Range(NamedTuple):
@@ -37,14 +41,20 @@ class Range(NamedTuple):
     exercise: Array | float = 0.0
     """What exercise pays today, for an American."""
 
-    def classify(self, price: Array, valid: Array) -> tuple[Array, Array]:
+    def classify(self, price: Array, valid: Array, error: Array | None = None) -> tuple[Array, Array]:
         """Each entry's `VolStatus`, and whether it has a volatility above zero."""
-        time_value = price - self.floor
-        eps = jnp.finfo(time_value.dtype).eps
-        rounding = jnp.where(self.floor > 0, 4 * eps * (self.floor + self.room), 0.0)
+        time_value, ceiling = price - self.floor, self.floor + self.room
+        rounding = rounding_at(self.floor, ceiling)
+        lost, below = time_value <= largest_lost(self.floor, ceiling), time_value < -rounding
+        if error is None:
+            lost &= time_value > rounding  # Taken as exact, a price on its floor has a volatility of zero.
+        else:
+            lost |= ~(jnp.minimum(time_value, self.room - time_value) > error)
+            below &= time_value < -error
         exercised = (self.exercise > 0) & (price <= self.exercise + rounding)
-        status = jnp.where(exercised, VolStatus.AT_EXERCISE_VALUE.value, VolStatus.OK.value)
-        status = jnp.where(time_value < -rounding, VolStatus.BELOW_INTRINSIC.value, status)
+        status = jnp.where(lost, VolStatus.TIME_VALUE_LOST.value, VolStatus.OK.value)
+        status = jnp.where(exercised, VolStatus.AT_EXERCISE_VALUE.value, status)
+        status = jnp.where(below, VolStatus.BELOW_INTRINSIC.value, status)
         status = jnp.where(time_value >= self.room - rounding, VolStatus.ABOVE_MAXIMUM.value, status)
         status = jnp.where(self.optional, status, VolStatus.NO_OPTIONALITY.value)
         status = jnp.where(valid & ~jnp.isnan(price), status, VolStatus.INVALID_INPUT.value)

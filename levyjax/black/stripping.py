@@ -33,11 +33,11 @@ def european_equivalent(price: Real, contract: American, market: Market) -> Arra
     """
     if not isinstance(contract, American):
         raise TypeError(f"contract must be an American, but is {contract!r:.60}")
-    return run(_european_equivalent, "price", price, contract, market)
+    return run(_european_equivalent, contract, market, price=price)
 
 
 @compiled
-def _european_equivalent(price: Array, contract: Any, market: Market, route: Route) -> Array:
+def _european_equivalent(route: Route, contract: American, market: Market, price: Array) -> Array:
     contract, market, valid = sanitised(contract, market)
     status, solved = route.range(contract, market).classify(price, valid)
     invert = route.vol if isinstance(route, ByBoundary) else _vol_on_a_lattice

@@ -3,8 +3,17 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from levyjax._core.precision import epsilon
 from levyjax._core.records import Real
 from levyjax.methods.base import Estimate
+from levyjax.models.base import FourierModel
+from levyjax.numerics.derivatives import held
+
+# A time value of this many times its error gives a volatility within about 1%, far enough out of the money.
+_ENOUGH_ERRORS = 4
+# A lost time value above a floor of zero is written as this many times the least normal float, and read as
+# lost up to the square of that. So it stays recognisable when it is discounted, or divided by a spot.
+_UNDERFLOW_MARGIN = 2.0**10
 
 
 def within_bounds(estimate: Estimate, lower: Real, upper: Real, negligible: Real) -> Estimate:
@@ -19,3 +28,39 @@ def within_bounds(estimate: Estimate, lower: Real, upper: Real, negligible: Real
     error = jnp.maximum(estimate.error, move)
     has_digits = (move <= negligible) & (error <= jnp.maximum(inside, negligible))
     return Estimate(jnp.where(has_digits, inside + (estimate.price - price), jnp.nan), error)
+
+
+def rounding_at(floor: Array, ceiling: Array) -> Array:
+    """How near to its value at zero volatility, `floor`, a price must be to count as equal to it."""
+    return jnp.where(floor > 0, 4 * epsilon() * ceiling, 0.0)
+
+
+def largest_lost(floor: Array, ceiling: Array) -> Array:
+    """The largest time value that has no digits: three roundings, or else the edge of underflow."""
+    underflow = jnp.finfo(floor.dtype).tiny * jnp.maximum(_UNDERFLOW_MARGIN**2, ceiling)
+    return jnp.maximum(3 * rounding_at(floor, ceiling), underflow)
+
+
+def is_random(model: FourierModel, t: Array) -> Array | bool:
+    """Whether the price at the last time is uncertain, which is when E √(S/F) is under 1."""
+    if model.costly:  # One more value of its transform would take long to compile.
+        return True
+    model, t = held((model, jnp.max(t)))
+    return model.log_return_characteristic(jnp.asarray(-0.5j), t).real != 0
+
+
+def marked_if_lost(estimate: Estimate, floor: Real, ceiling: Real, has_time_value: Array) -> Estimate:
+    """The prices of calls and puts, with a time value that is lost in its error replaced by a token one.
+
+    Left alone it would be zero or noise, and `implied_vol` would read a volatility from either. The token
+    is above `rounding_at` and below `largest_lost`, where `implied_vol` gives NaN. Derivatives pass through.
+    """
+    price, floor, ceiling = lax.stop_gradient((estimate.price, floor, ceiling))
+    # A time value above its error is given up only if it is also below the rounding of the ceiling.
+    noise = jnp.clip(epsilon() * ceiling, estimate.error, _ENOUGH_ERRORS * estimate.error)
+    lost = has_time_value & (price - floor <= jnp.maximum(noise, largest_lost(floor, ceiling)))
+    token = jnp.maximum(2 * rounding_at(floor, ceiling), jnp.finfo(price.dtype).tiny * _UNDERFLOW_MARGIN)
+    return Estimate(
+        jnp.where(lost, floor + token + (estimate.price - price), estimate.price),
+        jnp.where(lost, estimate.error + jnp.maximum(price - floor, token), estimate.error),
+    )
