@@ -14,7 +14,7 @@ from levyjax._core.rules import Rule, is_concrete
 from levyjax.contracts.european import Digital, European
 from levyjax.markets.market import Feature, Market
 from levyjax.methods.base import Estimate, Method
-from levyjax.methods.bounds import within_bounds
+from levyjax.methods.bounds import is_random, marked_if_lost, within_bounds
 from levyjax.methods.european.carr_madan.method import CarrMadan
 from levyjax.methods.european.sinh.inversion import NODES, Settings, invert, representatives_of
 from levyjax.methods.european.sinh.jump_counts import mended, unseen_error
@@ -125,6 +125,9 @@ class Sinh(Method):
         lower, upper = (0.0, 1.0) if digital else (intrinsic, jnp.where(call, forward, strike))
         negligible = epsilon() ** _NEGLIGIBLE * (scale if digital else forward + strike)
         price, error = within_bounds(result, lower, upper, negligible)
+        if not digital:
+            live = (t > 0) & (strike > 0) & is_random(model, t)
+            price, error = marked_if_lost(Estimate(price, error), intrinsic, upper, live)
         return Estimate(discount * price, discount * (error + 2 * epsilon() * jnp.abs(result.price)))
 
     def __repr__(self) -> str:
