@@ -10,9 +10,10 @@ from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from levyjax.calibration import calibrate as fitting
+from levyjax.calibration.fit import Fit
 from levyjax.calibration.parameters import parameters_of
 from levyjax.calibration.piecewise import calibrate_piecewise
-from levyjax.calibration.starts import canonical_name, names_matching, starting_models
+from levyjax.calibration.starts import Start, canonical_name, names_matching, starting_models
 from levyjax.calibration.storage import load_fit, save_fit
 from levyjax.calibration.writing import write_atomically
 from levyjax.cli import fit_report, reading
@@ -20,6 +21,7 @@ from levyjax.cli.arguments import check_outputs, one_number, option, refuse_thou
 from levyjax.cli.expressions import parameter_reader
 from levyjax.cli.fit_report import Results, literal
 from levyjax.cli.output import save_picture
+from levyjax.cli.schedules import names_file
 from levyjax.plot.fit import plot_fit
 from levyjax.quotes.quotes import Quotes
 from levyjax.quotes.read import read_quotes
@@ -90,7 +92,8 @@ def calibrate(
         raise ValueError(
             "--piecewise joins the expiries in one model and --by-expiry parts them: pass only one"
         )
-    check_outputs([*files, *reading.files_among(rate, dividend, cash)], plot, save, residuals)
+    schedules = [Path(text) for text in (rate, dividend, cash) if text and names_file(text)]
+    check_outputs([*files, *schedules], plot, save, residuals)
     refuse_thousands("forward", forward, spot)
     unsaid: dict[str, Any] = {"date": date, "expiry": expiry, "underlying": underlying, "spot": spot}
     unsaid |= {"decimal": decimal, "dayfirst": dayfirst, "exercise": exercise, "in_coin": in_coin}
@@ -98,13 +101,8 @@ def calibrate(
     ranges = reading.ranges(
         days=(min_days, max_days), moneyness=(min_moneyness, max_moneyness), delta=(min_delta, max_delta)
     )
-    options = {
-        "objective": objective,
-        "weights": weights,
-        "loss": loss,
-        "starts": starts,
-        "max_steps": max_steps,
-    }
+    options: dict[str, Any] = {"objective": objective, "weights": weights, "loss": loss}
+    options |= {"starts": starts, "max_steps": max_steps}
     out, log = Console(highlight=False), Console(stderr=True, highlight=False, soft_wrap=True)
     shown = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
 
@@ -161,7 +159,7 @@ def _fixed_by_model(
     return fixed
 
 
-def _fits(model: Any, quotes: Quotes, by_expiry: bool, piecewise: bool, **options: Any) -> list[Any]:
+def _fits(model: Start, quotes: Quotes, by_expiry: bool, piecewise: bool, **options: Any) -> list[Fit]:
     if piecewise:
         return [calibrate_piecewise(model, quotes, **options)]
     if by_expiry:
@@ -184,8 +182,7 @@ def _write(
         write_atomically(residuals, fit_report.residuals_as_csv(results).encode())
         written.append(f"Wrote the residuals to {residuals}")
     if plot:
-        save_picture(
-            plot_fit(*({fit.quotes.maturity[0]: fit for fit in fits} for fits in results.values())), plot
-        )
+        by_maturity = ({fit.quotes.maturity[0]: fit for fit in fits} for fits in results.values())
+        save_picture(plot_fit(*by_maturity), plot)
         written.append(f"Drew the smiles to {plot}")
     return written

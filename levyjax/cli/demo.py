@@ -53,9 +53,8 @@ def _price_a_surface(plot: Path | None) -> None:
     everything = {"maturity": maturity, "strike": strike, "price": g.price, "vol": vol, **greek_columns(g)}
     few = np.ix_([0, 10, 19], [0, 50, 99])
     shown = ("maturity", "strike", "price", "vol", "delta", "gamma", "theta", "d_Y")
-    typer.echo(
-        output.as_table({name: np.broadcast_to(everything[name], strike.shape)[few] for name in shown})
-    )
+    columns = {name: np.broadcast_to(everything[name], strike.shape)[few] for name in shown}
+    typer.echo(output.as_table(columns))
     if plot:
         from levyjax.plot.surface import plot_surface
 

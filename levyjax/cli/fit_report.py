@@ -90,20 +90,16 @@ def results_as_json(quotes: Quotes, results: Results, by_expiry: bool, warnings:
         for maturity, at, count in zip(maturities, first, counts, strict=True)
     ]
     about = ("underlying", "date", "spot", "exercise", "columns", "dropped", "notes")
-    source = {name: getattr(quotes, name) for name in about}
-    shown = "parameters standard_errors fixed at_boundary objective rmse_vol rmse_price within_spread"
+    source = {"count": len(quotes), **{name: getattr(quotes, name) for name in about}, "expiries": expiries}
+    shown = ["parameters", "standard_errors", "fixed", "at_boundary", "objective", "rmse_vol", "rmse_price"]
+    shown += ["within_spread", "undetermined", "converged", "message", "steps"]
     fits = [
         {"model": name, **({"maturity": fit.quotes.maturity[0]} if by_expiry else {})}
-        | {
-            key: getattr(fit, key)
-            for key in (*shown.split(), "undetermined", "converged", "message", "steps")
-        }
+        | {key: getattr(fit, key) for key in shown}
         for name, group in results.items()
         for fit in group
     ]
-    return as_json(
-        {"quotes": {"count": len(quotes), **source, "expiries": expiries}, "fits": fits, "warnings": warnings}
-    )
+    return as_json({"quotes": source, "fits": fits, "warnings": warnings})
 
 
 def residuals_as_csv(results: Results) -> str:

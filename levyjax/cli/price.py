@@ -109,9 +109,8 @@ def price(
     terms |= {"lower": lower, "upper": upper, "knock": knock, "rebate": rebate, "at_hit": at_hit}
     terms |= {"extreme": extreme, "geometric": geometric, **bounds_of(**bounds)}
     terms["past"] = None if past is None else numbers("past", past)
-    terms["start"] = (
-        None if start is None else one_number("start", start, with_warning(years), "time, such as 0.5 or 6m")
-    )
+    if start is not None:
+        terms["start"] = one_number("start", start, with_warning(years), "time, such as 0.5 or 6m")
     terms = typed_terms(contract := contract_name(contract), terms)
     strikes, maturities = None, numbers("maturity", maturity, with_warning(years))
     if strike is not None:

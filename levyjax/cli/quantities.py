@@ -105,15 +105,11 @@ def variance(text: str) -> float:
     return typed / parts
 
 
-def years_in(unit: str) -> float | None:
-    """The length of a unit such as `d` or `months`, or None if the word is no unit."""
-    return next((length for names, length in _YEARS_IN.items() if re.fullmatch(names, unit, re.I)), None)
-
-
 def years(text: str) -> float:
     """A time in years, or with a unit: 3h, 30d, 2w, 6m, 1y."""
-    if (parts := re.fullmatch(r"(.*[\d.])\s*([A-Za-z]+)", text.strip())) and (unit := years_in(parts[2])):
-        return float(parts[1]) * unit
+    for names, length in _YEARS_IN.items():
+        if parts := re.fullmatch(rf"(.*[\d.])\s*(?:{names})", text.strip(), re.I):
+            return float(parts[1]) * length
     if _MOST_BARE_YEARS < (time := float(text)) < math.inf:
         raise probably_days(time)
     return time

@@ -2,7 +2,6 @@
 
 import functools
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,6 @@ from levyjax.cli.arguments import numbers
 from levyjax.quotes.quotes import Quotes
 
 Range = tuple[float | None, float | None]
-
-
-def files_among(*texts: str | None) -> list[Path]:
-    """The files that these flags name."""
-    return [Path(text) for text in texts if text and schedules.names_file(text)]
 
 
 def columns(entries: list[str] | None) -> dict[str, str | None] | None:

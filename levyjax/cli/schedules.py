@@ -65,7 +65,7 @@ def rates(name: str, text: str, today: str | None = None, horizon: float = 0.0) 
     `name` is the option's, for errors. `today` is the ISO date that calendar dates count from, and
     `horizon` the longest maturity if it is known.
     """
-    if not is_schedule(text):
+    if "=" not in text and not names_file(text):
         return numbers(name, text, fraction)
     with naming(name):
         table = _table(text)
@@ -100,11 +100,6 @@ def cash_dividends(
         if not (ahead := ~(times <= 0)).any():
             raise Unclear("no ex-date after today")
         return Dividends(times[ahead], amounts[ahead], escrowed=escrowed)
-
-
-def is_schedule(text: str) -> bool:
-    """Whether the text is pairs or a file's name, rather than plain numbers."""
-    return "=" in text or names_file(text)
 
 
 def names_file(text: str) -> bool:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -28,7 +29,8 @@ _NO_BOUND = 100.0
 def contract_classes() -> dict[str, type[Contract]]:
     """The built-in contracts that need no function, under names such as `forward-start`."""
     kinds = dict.fromkeys(type(specimen) for specimen in specimens())
-    return {_hyphenated(kind.__name__): kind for kind in kinds if "payoff" not in _required(kind)}
+    typed = [kind for kind in kinds if "payoff" not in _required(kind)]
+    return {re.sub(r"\B(?=[A-Z])", "-", kind.__name__).lower(): kind for kind in typed}
 
 
 def contract_name(text: str) -> str:
@@ -41,10 +43,8 @@ def contract_name(text: str) -> str:
 
 def typed_terms(name: str, terms: Mapping[str, Any]) -> dict[str, Any]:
     """The terms that are not None, if they are ones that this contract takes and all that it needs."""
-    given, kind = (
-        {term: value for term, value in terms.items() if value is not None},
-        contract_classes()[name],
-    )
+    given = {term: value for term, value in terms.items() if value is not None}
+    kind = contract_classes()[name]
     for term, value in given.items():
         if term not in _fields(kind):
             owners = sorted(other for other, able in contract_classes().items() if term in _fields(able))
@@ -66,9 +66,7 @@ def dates_of(text: str | None) -> Any:
 def strike_reader(contract: str) -> Callable[[str], float]:
     """How to read this contract's strike, which is a variance, a multiple of the price, or a price."""
     if contract == "forward-start":
-        return with_warning(
-            functools.partial(fraction, what="a multiple of the price", large=_LARGE_MULTIPLE)
-        )
+        return with_warning(lambda text: fraction(text, "a multiple of the price", _LARGE_MULTIPLE))
     return with_warning(variance) if contract.startswith("variance") else float
 
 
@@ -101,7 +99,3 @@ def _required(kind: type[Contract]) -> list[str]:
 
 def _flag(term: str) -> str:
     return f"--{term.replace('_', '-')}"
-
-
-def _hyphenated(name: str) -> str:
-    return "".join(f"-{letter.lower()}" if letter.isupper() else letter for letter in name).lstrip("-")

@@ -113,8 +113,8 @@ def _headings(above: list[list[str]], delimiter: str) -> tuple[str, str, str]:
         of_times = any(map(time_score, cells))
         # Words that only look like two cells give way to a real header, and a remark does not displace one.
         opens = not (comment or any(headings))
-        settled = any(map(time_score, headings)) and not any(" " in heading for heading in headings)
-        names_columns = not (comment or settled) and any(map(names_values, cells))
+        has_header = any(map(time_score, headings)) and not any(" " in heading for heading in headings)
+        names_columns = not (comment or has_header) and any(map(names_values, cells))
         if len(cells) != 2 or not (of_times or opens or names_columns) or _is_prose(cells):
             title.append(joint.join(cells))
         elif _are_units(cells, headings):
