@@ -9,7 +9,7 @@ from jax import Array
 from levyjax._core.precision import epsilon
 from levyjax._core.programs.compiled import compiled
 from levyjax._core.records import Real, as_real
-from levyjax._core.rules import FINITE, POSITIVE, Rule, common_shape, enforce, hold_throughout
+from levyjax._core.rules import FINITE, POSITIVE, common_shape, enforce, hold_throughout
 from levyjax.methods.european.sinh.inversion import Settings, invert
 from levyjax.methods.european.sinh.law import Law
 from levyjax.methods.european.sinh.sums import Integral
@@ -39,17 +39,13 @@ def cdf(model: FourierModel, x: Real, t: Real = 1.0) -> Array:
     return in_padded_book(functools.partial(_cdf, model), *_checked(model, x, t))
 
 
-def _rules(model: FourierModel, x: Real, t: Real) -> list[Rule]:
-    return [*model.rules(), FINITE.rule("x", x), POSITIVE.rule("t", t)]
-
-
 def _checked(model: FourierModel, x: Real, t: Real) -> tuple[Real, Real]:
     if not offers(model, FourierModel):
         raise TypeError(f"model must have a characteristic function, but is {model!r:.60}")
     x, t = as_real(x, "x"), as_real(t, "t")
     common_shape({"x": x, "t": t})
     with np.errstate(all="ignore"):
-        enforce(_rules(model, x, t))
+        enforce([*model.rules(), FINITE.rule("x", x), POSITIVE.rule("t", t)])
     return x, t
 
 

@@ -118,7 +118,9 @@ def _rules(model: Model, markets: tuple[Market, ...], times: Real) -> Iterator[R
 
 
 @compiled
-def _simulate(model: Model, markets: Any, grid: TimeGrid, key: Array, sizes: _Sizes) -> tuple[Array, Array]:
+def _simulate(
+    model: Model, markets: tuple[Market, ...], grid: TimeGrid, key: Array, sizes: _Sizes
+) -> tuple[Array, Array]:
     valid = hold_throughout(_rules(model, markets, grid.times))
     source = paths_of(model, markets, grid, sizes.steps)
     largest = piece_size(2 * sizes.paths, max(len(grid.times), sizes.steps if source.order else 1))

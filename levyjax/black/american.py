@@ -1,7 +1,7 @@
 """Americans in a flat market, through their exercise boundaries."""
 
 import functools
-from typing import Any, final
+from typing import final
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ from jax import Array
 
 from levyjax._core.precision import epsilon
 from levyjax.black.european import terms_from
-from levyjax.black.route import Route
+from levyjax.black.route import CallOrPut, Route
 from levyjax.black.search import QUEUE, Pricer, search, with_implicit_derivative
 from levyjax.black.status import Range
 from levyjax.markets.market import Market
@@ -30,13 +30,13 @@ class ByBoundary(Route):
 
     two_sided: bool | None = eqx.field(static=True)
 
-    def price(self, vol: Array, contract: Any, market: Market) -> Array:
+    def price(self, vol: Array, contract: CallOrPut, market: Market) -> Array:
         return by_pieces(_price, as_puts(contract, market), vol, self.two_sided)
 
-    def range(self, contract: Any, market: Market) -> Range:
+    def range(self, contract: CallOrPut, market: Market) -> Range:
         return _range(as_puts(contract, market))
 
-    def vol(self, price: Array, contract: Any, market: Market) -> Array:
+    def vol(self, price: Array, contract: CallOrPut, market: Market) -> Array:
         return by_pieces(_vol, as_puts(contract, market), price, self.two_sided, QUEUE * piece_size() // 2)
 
 
@@ -64,9 +64,8 @@ def _invert(price: Array, options: Options, side_count: int) -> Array:
     def time_value(vol: Array, data: tuple[Options, Array, Range], correction: Array) -> tuple[Array, Array]:
         options, x, limits = data
         found = value(options.put(vol), x, correction, side_count)
-        above = (
-            jnp.where(found.over_payoff, limits.exercise, 0) - limits.floor + options.strike * found.amount
-        )
+        payoff = jnp.where(found.over_payoff, limits.exercise, 0)
+        above = payoff - limits.floor + options.strike * found.amount
         return jnp.maximum(above, 0) - options.strike * found.shortfall**2, found.correction
 
     limits, (spot, strike, maturity, rate, dividend) = _range(options), options

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, final
 import jax.numpy as jnp
 from jax import Array
 
-from levyjax.black.route import Route
+from levyjax.black.route import CallOrPut, Route
 from levyjax.black.status import Range
 from levyjax.black.unit import unit_implied_vol, unit_price
 from levyjax.markets.market import Market
@@ -40,26 +40,25 @@ def terms_from(forward: Array, strike: Array, discount: Array, maturity: Array, 
     return Terms(jnp.log1p(gap / lesser), root_time, intrinsic, discount * lesser, optional)
 
 
-def terms_of(contract: Any, market: Market) -> Terms:
+def terms_of(contract: CallOrPut, market: Market) -> Terms:
     """The terms of the Europeans with this contract's strike, maturity and side."""
     t = contract.maturity
-    return terms_from(
-        jnp.maximum(market.forward(t), 0), contract.strike, market.discount(t), t, contract.call
-    )
+    forward = jnp.maximum(market.forward(t), 0)
+    return terms_from(forward, contract.strike, market.discount(t), t, contract.call)
 
 
 @final
 class ByFormula(Route):
     """Black's formula and its inverse."""
 
-    def price(self, vol: Array, contract: Any, market: Market) -> Array:
+    def price(self, vol: Array, contract: CallOrPut, market: Market) -> Array:
         return terms_of(contract, market).price(vol)
 
-    def range(self, contract: Any, market: Market) -> Range:
+    def range(self, contract: CallOrPut, market: Market) -> Range:
         terms = terms_of(contract, market)
         return Range(terms.intrinsic, terms.unit, terms.optional)
 
-    def vol(self, price: Array, contract: Any, market: Market) -> Array:
+    def vol(self, price: Array, contract: CallOrPut, market: Market) -> Array:
         terms = terms_of(contract, market)
         time_value = jnp.where(jnp.isnan(price), 0.1 * terms.unit, price - terms.intrinsic)
         return unit_implied_vol(terms.distance, time_value / terms.unit) / terms.root_time

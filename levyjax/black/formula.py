@@ -144,7 +144,7 @@ def run(function: Callable[..., Array], contract: CallOrPut, market: Market, **n
     return in_padded_book(functools.partial(function, route), contract, market, *numbers.values())
 
 
-def _route(contract: European | American, market: Market) -> Route:
+def _route(contract: CallOrPut, market: Market) -> Route:
     if isinstance(contract, European):
         return ByStepping() if Feature.DROPS in market.features else ByFormula()
     return ByStepping() if market.features else ByBoundary(may_be_two_sided(market))

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from levyjax.black.route import CallOrPut
 from levyjax.markets.dividends import is_due
 from levyjax.markets.market import Market
 
@@ -28,7 +29,7 @@ class Schedule(NamedTuple):
     at_maturity: tuple[Array, Array]
 
 
-def schedule_of(contract: Any, market: Market) -> Schedule:
+def schedule_of(contract: CallOrPut, market: Market) -> Schedule:
     """For flat arrays of options. The step nearest to each ex-date is moved onto it."""
     maturity, steps = jnp.where(contract.maturity > 0, contract.maturity, 1), np.arange(_STEPS + 1)[:, None]
     times = maturity * (steps / _STEPS)
@@ -43,9 +44,8 @@ def schedule_of(contract: Any, market: Market) -> Schedule:
             times = jnp.where(due & (steps == nearest), ex_date, times)
             return (times, paid + worth * (steps >= nearest), paid_before + worth * (steps > nearest)), None
 
-        (times, paid, paid_before), _ = lax.scan(
-            add, (times, paid, paid), (market.cash.times, market.cash.amounts)
-        )
+        dividends = market.cash.times, market.cash.amounts
+        (times, paid, paid_before), _ = lax.scan(add, (times, paid, paid), dividends)
     # A call is exercised just before an ex-date, and a put just after.
     escrow = paid[-1] - jnp.where(contract.call, paid_before, paid)
     money, growth = jnp.where(contract.call, 1, -1) * market.discount(times), market.growth(times)

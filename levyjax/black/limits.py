@@ -8,13 +8,14 @@ from jax import Array
 
 from levyjax._core.rules import common_shape
 from levyjax.black.european import terms_of
+from levyjax.black.route import CallOrPut
 from levyjax.black.status import Range
 from levyjax.markets.curves import accrued
 from levyjax.markets.market import Feature, Market
 from levyjax.methods.early_exercise.boundary_iteration.options import Options
 
 
-def european_range(contract: Any, market: Market) -> Range:
+def european_range(contract: CallOrPut, market: Market) -> Range:
     """For a spot that drops. At a high enough volatility it is gone, or so large that drops are nothing."""
     t, strike = contract.maturity, contract.strike
     floor, optional = terms_of(contract, market).intrinsic, (t > 0) & (strike > 0)
@@ -22,13 +23,12 @@ def european_range(contract: Any, market: Market) -> Range:
     return Range(floor, jnp.where(optional, ceiling - floor, 1), optional)
 
 
-def american_range(contract: Any, market: Market) -> Range:
+def american_range(contract: CallOrPut, market: Market) -> Range:
     """Between knots and ex-dates the market is flat, so the floor is the best of several flat options."""
     strike, maturity, call = contract.strike, contract.maturity, contract.call
     shape = common_shape(contract.entries() | market.entries())
-    breaks = jnp.concatenate(
-        [jnp.zeros(1), market.knots(), market.cash.times if market.cash else jnp.zeros(0)]
-    )
+    ex_dates = market.cash.times if market.cash else jnp.zeros(0)
+    breaks = jnp.concatenate([jnp.zeros(1), market.knots(), ex_dates])
     breaks = jnp.append(jnp.sort(breaks), jnp.inf).reshape(-1, *[1] * len(shape))
     times = jnp.broadcast_to(jnp.clip(breaks, 0, maturity), (len(breaks), *shape))
     starts, length = times[:-1], jnp.diff(times, axis=0)
@@ -39,17 +39,12 @@ def american_range(contract: Any, market: Market) -> Range:
     # In today's money: the strike, and the shares that the spot will have become at each start.
     cash, per_share = strike * market.discount(times), market.discount(times) * market.growth(times)
     left = market.spot - market.cash_left(times)
-    shares, rates = (
-        jnp.maximum(left, 0) * per_share,
-        (forward_rate(market.rate), forward_rate(market.dividend)),
-    )
+    shares = jnp.maximum(left, 0) * per_share
+    rates = forward_rate(market.rate), forward_rate(market.dividend)
     puts = Options(shares[:-1], cash[:-1], length, *rates)
     calls = Options(cash[:-1], shares[:-1], length, *rates[::-1])
-    floor = (
-        Options(*(jnp.where(call, a, b) for a, b in zip(calls, puts, strict=True)))
-        .without_volatility()
-        .max(0)
-    )
+    periods = Options(*(jnp.where(call, a, b) for a, b in zip(calls, puts, strict=True)))
+    floor = periods.without_volatility().max(0)
 
     if Feature.ESCROW in market.features:
         # The driven part is at once gone or vast, and the escrow alone is left to exercise against.

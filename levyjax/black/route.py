@@ -20,19 +20,19 @@ class Route(Record):
     """A way to price calls and puts that each have their own volatility. The terms are valid and traced."""
 
     @abc.abstractmethod
-    def price(self, vol: Array, contract: Any, market: Market) -> Array:
+    def price(self, vol: Array, contract: CallOrPut, market: Market) -> Array:
         """The price of each option."""
 
     @abc.abstractmethod
-    def range(self, contract: Any, market: Market) -> Range:
+    def range(self, contract: CallOrPut, market: Market) -> Range:
         """The limits of each price."""
 
     @abc.abstractmethod
-    def vol(self, price: Array, contract: Any, market: Market) -> Array:
+    def vol(self, price: Array, contract: CallOrPut, market: Market) -> Array:
         """The volatility of each price strictly within its range. A NaN price may give any finite number."""
 
 
-def sanitised(contract: Any, market: Market) -> tuple[Any, Market, Array]:
+def sanitised(contract: CallOrPut, market: Market) -> tuple[CallOrPut, Market, Array]:
     """The terms with 1 in each field of an entry that breaks a rule, and where none does."""
     valid = all_hold([*contract.rules(), *market.rules(), *market.maturity_rules(contract.maturity)])
 
@@ -44,7 +44,7 @@ def sanitised(contract: Any, market: Market) -> tuple[Any, Market, Array]:
 
 
 def flattened(
-    number: Array, contract: Any, market: Market
+    number: Array, contract: CallOrPut, market: Market
 ) -> tuple[tuple[int, ...], Array, dict[str, Array]]:
     """The book's shape, and as flat arrays the volatility or price and each field that options differ in."""
     entries = contract.entries() | market.entries()

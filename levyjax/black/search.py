@@ -50,9 +50,8 @@ class _Goal(NamedTuple):
     def read(self, time_value: Array) -> Array:
         """u."""
         share = (self.lift + time_value) / (self.lift + self.room)
-        vol = unit_implied_vol(
-            self.terms.distance, jnp.clip(share, jnp.finfo(share.dtype).tiny, 1 - epsilon())
-        )
+        inside = jnp.clip(share, jnp.finfo(share.dtype).tiny, 1 - epsilon())
+        vol = unit_implied_vol(self.terms.distance, inside)
         return jnp.where(share > 0, vol / self.terms.root_time, 0)
 
     def scale(self, read: Array) -> Array:
@@ -79,11 +78,10 @@ def search(
     """
     rounding = 2 * epsilon() * jnp.where(limits.floor > 0, limits.floor + limits.room, 0)
     lift = limits.floor - terms.intrinsic
+    lift = jnp.where(lift > 4 * rounding, lift, 0)
     wanted = jnp.where(jnp.isnan(price), 0.1 * limits.room, price - limits.floor)
     zero = 0 * wanted
-    goal = stored(
-        _Goal(wanted, rounding, jnp.where(lift > 4 * rounding, lift, 0), limits.room, terms, zero, zero)
-    )
+    goal = stored(_Goal(wanted, rounding, lift, limits.room, terms, zero, zero))
     at_floor, start = goal.read(jnp.stack([zero, wanted]))
     goal = goal._replace(at_floor=at_floor)
     goal = goal._replace(scaled=goal.scale(start))

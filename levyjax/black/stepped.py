@@ -1,7 +1,7 @@
 """Options whose market leaves no shorter way than time steps. Each takes a solve of its own."""
 
 from collections.abc import Callable
-from typing import Any, final
+from typing import final
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,7 @@ from jax import Array
 from levyjax._core.precision import epsilon
 from levyjax.black.european import terms_of
 from levyjax.black.limits import american_range, european_range
-from levyjax.black.route import Route, flattened
+from levyjax.black.route import CallOrPut, Route, flattened
 from levyjax.black.search import Pricer, search, with_implicit_derivative
 from levyjax.black.status import Range
 from levyjax.contracts.early_exercise import American
@@ -30,17 +30,17 @@ _MOST_ERROR = 1e-3
 class ByStepping(Route):
     """Whichever method `price` would choose for `BlackScholes`."""
 
-    def price(self, vol: Array, contract: Any, market: Market) -> Array:
+    def price(self, vol: Array, contract: CallOrPut, market: Market) -> Array:
         return _one_by_one(_price, vol, contract, market)
 
-    def range(self, contract: Any, market: Market) -> Range:
+    def range(self, contract: CallOrPut, market: Market) -> Range:
         return _range(contract, market)
 
-    def vol(self, price: Array, contract: Any, market: Market) -> Array:
+    def vol(self, price: Array, contract: CallOrPut, market: Market) -> Array:
         return _one_by_one(with_implicit_derivative(_invert, _price), price, contract, market)
 
 
-def _one_by_one(function: Callable[..., Array], number: Array, contract: Any, market: Market) -> Array:
+def _one_by_one(function: Callable[..., Array], number: Array, contract: CallOrPut, market: Market) -> Array:
     shape, numbers, entries = flattened(number, contract, market)
 
     def one(row: tuple[Array, dict[str, Array]]) -> Array:
@@ -49,7 +49,7 @@ def _one_by_one(function: Callable[..., Array], number: Array, contract: Any, ma
     return jax.lax.map(one, (numbers, entries)).reshape(shape)
 
 
-def _price(vol: Array, terms: tuple[Any, Market]) -> Array:
+def _price(vol: Array, terms: tuple[CallOrPut, Market]) -> Array:
     (contract, market), black, limits = terms, terms_of(*terms), _range(*terms)
     still = vol * black.root_time < _LEAST_TOTAL_VOL
     model = BlackScholes(jnp.where(still, 1.0, vol))
@@ -61,11 +61,11 @@ def _price(vol: Array, terms: tuple[Any, Market]) -> Array:
     return jnp.where(market.cash_left(contract.maturity) > 0, price, black.price(vol))
 
 
-def _range(contract: Any, market: Market) -> Range:
+def _range(contract: CallOrPut, market: Market) -> Range:
     return (american_range if isinstance(contract, American) else european_range)(contract, market)
 
 
-def _invert(price: Array, terms: tuple[Any, Market]) -> Array:
+def _invert(price: Array, terms: tuple[CallOrPut, Market]) -> Array:
     def time_value(vol: Array, floor: Array, _: None) -> tuple[Array, None]:
         return jnp.maximum(_price(vol[0], terms) - floor, 0), None
 

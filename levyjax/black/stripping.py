@@ -1,7 +1,5 @@
 """From American prices to the European prices that have the same volatility, for whole chains."""
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array
 
@@ -12,7 +10,7 @@ from levyjax.black.european import Terms, terms_of
 from levyjax.black.formula import run
 from levyjax.black.lattice import Schedule, premium, schedule_of
 from levyjax.black.limits import american_range
-from levyjax.black.route import Route, flattened, sanitised
+from levyjax.black.route import CallOrPut, Route, flattened, sanitised
 from levyjax.black.search import QUEUE, Pricer, search
 from levyjax.black.status import where_solved
 from levyjax.contracts.early_exercise import American
@@ -37,7 +35,7 @@ def european_equivalent(price: Real, contract: American, market: Market) -> Arra
 
 
 @compiled
-def _european_equivalent(route: Route, contract: American, market: Market, price: Array) -> Array:
+def _european_equivalent(route: Route, contract: CallOrPut, market: Market, price: Array) -> Array:
     contract, market, valid = sanitised(contract, market)
     status, solved = route.range(contract, market).classify(price, valid)
     invert = route.vol if isinstance(route, ByBoundary) else _vol_on_a_lattice
@@ -46,7 +44,7 @@ def _european_equivalent(route: Route, contract: American, market: Market, price
     return jnp.where(jnp.isnan(vol), jnp.nan, terms_of(contract, market).price(vol))
 
 
-def _vol_on_a_lattice(price: Array, contract: Any, market: Market) -> Array:
+def _vol_on_a_lattice(price: Array, contract: CallOrPut, market: Market) -> Array:
     shape, prices, entries = flattened(price, contract, market)
 
     def piece(price: Array, *fields: Array) -> Array:

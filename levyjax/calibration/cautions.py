@@ -8,7 +8,6 @@ import numpy as np
 
 from levyjax.calibration.descent import Point
 from levyjax.calibration.fit import Fit
-from levyjax.quotes.quotes import Quotes
 
 # A parameter is loose if it can change by a factor of e, the others following, for this rise in the
 # loss. That is 5% of the RMSE, which no one would choose between two fits by.
@@ -54,7 +53,8 @@ def with_advice_on_wings(fit: Fit, weighted_by_vega: Callable[[], Fit]) -> Fit:
 
     A model can also miss because it is the wrong one, so the advice is given only if it was seen to help.
     """
-    distance = _deviations_from_forward(fit.quotes)
+    quotes = fit.quotes
+    distance = np.abs(np.log(quotes.strike / quotes.forward)) / (quotes.vol * np.sqrt(quotes.maturity))
     money, wings = distance < _MONEY, float(np.mean(distance > _WINGS))
 
     def miss(candidate: Fit) -> float:
@@ -71,7 +71,3 @@ def with_advice_on_wings(fit: Fit, weighted_by_vega: Callable[[], Fit]) -> Fit:
     )
     warnings.warn(f"{type(fit.model).__name__}: {advice}", stacklevel=3)
     return dataclasses.replace(fit, message=f"{fit.message}; {advice}")
-
-
-def _deviations_from_forward(quotes: Quotes) -> np.ndarray:
-    return np.abs(np.log(quotes.strike / quotes.forward)) / (quotes.vol * np.sqrt(quotes.maturity))

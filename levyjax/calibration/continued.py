@@ -33,8 +33,8 @@ class Continued(MartingaleModel):
     def after(cls, pieces: Sequence[LevyModel], times: Sequence[float], piece: LevyModel, room: int) -> Self:
         """`piece` after these pieces of its own kind, which end at `times`."""
         earlier, lengths = np.zeros((room, len(parameters_of(piece)))), np.zeros(room)
-        for row, settled in enumerate(pieces):
-            earlier[row] = list(parameters_of(settled).values())
+        for row, fitted in enumerate(pieces):
+            earlier[row] = list(parameters_of(fitted).values())
         lengths[: len(times)] = np.diff(times, prepend=0.0)
         return cls(piece, earlier, lengths, float(len(pieces)))
 

@@ -74,12 +74,11 @@ def _damped_step(point: Point, damping: Array) -> tuple[Array, Array]:
     return step, -jnp.sum(step * (2 * gradient + jnp.sum(curvature * step, axis=1)))
 
 
-def _stop(point: Point, finished: Array, settled: Array) -> Array:
-    stop = jnp.where(settled, Stop.CONVERGED.value, Stop.STALLED.value)
+def _stop(point: Point, finished: Array, level: Array) -> Array:
+    stop = jnp.where(level, Stop.CONVERGED.value, Stop.STALLED.value)
+    stop = jnp.where(finished, stop, Stop.OUT_OF_STEPS.value)
     # A flat surface is met only in a limit, but within 1e-6 of volatility there is nothing left to fit.
-    stop = jnp.where(
-        point.loss < 1e-12, Stop.CONVERGED.value, jnp.where(finished, stop, Stop.OUT_OF_STEPS.value)
-    )
+    stop = jnp.where(point.loss < 1e-12, Stop.CONVERGED.value, stop)
     return jnp.where(jnp.isfinite(point.loss), stop, Stop.NO_START.value)
 
 
@@ -128,9 +127,9 @@ def levenberg_marquardt(evaluate: Evaluate, start: Point, max_steps: Array) -> R
     search = jax.lax.while_loop(lambda s: ~s.finished & ~s.crawling & (s.steps < max_steps), advance, search)
     # Steps also shrink to nothing against a wall of NaN, but there some parameter still has a slope.
     point, slope = search.point, jnp.abs(search.point.gradient)
-    settled = jnp.fmin(slope**2 / jnp.diag(point.curvature), slope).max() <= 1e4 * _tolerance(point) + 1e-14
-    stop = _stop(point, search.finished | search.crawling, settled)
-    return Run(point, search.steps, jnp.where(search.crawling & settled, Stop.FLAT.value, stop))
+    level = jnp.fmin(slope**2 / jnp.diag(point.curvature), slope).max() <= 1e4 * _tolerance(point) + 1e-14
+    stop = _stop(point, search.finished | search.crawling, level)
+    return Run(point, search.steps, jnp.where(search.crawling & level, Stop.FLAT.value, stop))
 
 
 def with_optax(optimizer: Any, evaluate: Evaluate, start: Point, max_steps: Array) -> Run:

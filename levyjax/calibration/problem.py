@@ -30,10 +30,8 @@ class Options:
     max_steps: int = 300
 
     def __post_init__(self) -> None:
-        for name, count in (
-            ("starts", 1 if self.starts is None else self.starts),
-            ("max_steps", self.max_steps),
-        ):
+        starts = 1 if self.starts is None else self.starts
+        for name, count in (("starts", starts), ("max_steps", self.max_steps)):
             if not isinstance(count, int | np.integer) or count < 1:
                 raise ValueError(f"{name} must be a whole number, at least 1, but is {count!r}")
 
@@ -67,6 +65,7 @@ def pose(
     require_untraced("a fit's start and options", (model, weights, options.fixed, options.loss_scale))
     criterion = criterion_of(quotes, options.objective, options.loss, options.loss_scale)
     weights, places = weights_of(quotes, weights, options.objective), places_of(quotes)
+    rows = row_count(places)
     models, given = starting_models(model, quotes), isinstance(model, Model)
     held = held_values(models[0], options.fixed, given)
     free = np.array([name not in held for name in parameters_of(models[0])], dtype=bool)
@@ -79,10 +78,8 @@ def pose(
         )
     tries = options.starts or (1 if given else min(int(free.sum()) + 1, 8)) + len(also)
     starts, jitter = start_vectors([models[0], *also, *models[1:]], held, room_for(tries, 16, 4))
-    target = target_of(quotes, weights, places, capacity or room_for(row_count(places), 256, 4))
-    return Problem(
-        models[0], target, row_count(places), criterion, free, starts, jitter, tries, options.max_steps
-    )
+    target = target_of(quotes, weights, places, capacity or room_for(rows, 256, 4))
+    return Problem(models[0], target, rows, criterion, free, starts, jitter, tries, options.max_steps)
 
 
 def stack(model: Start, quote_sets: Sequence[Quotes], weights: Any = None, **options: Any) -> Problem:
@@ -98,14 +95,13 @@ def stack(model: Start, quote_sets: Sequence[Quotes], weights: Any = None, **opt
             f"weights must have an array for each of {len(quote_sets)} sets, but has {len(each)}"
         )
     capacity = room_for(max(row_count(places_of(quotes)) for quotes in quote_sets), 1, 2)
-    problems = [
-        pose(model, *pair, Options(**options), capacity) for pair in zip(quote_sets, each, strict=True)
-    ]
+    shared = Options(**options)
+    problems = [pose(model, *pair, shared, capacity) for pair in zip(quote_sets, each, strict=True)]
 
     def stacked(*leaves: Any) -> Any:
         array = np.asarray(leaves)
-        return (
-            array if array.dtype == bool else array.astype(float) if array.dtype.kind in "fiu" else leaves[0]
-        )
+        if array.dtype.kind in "fiu":
+            return array.astype(float)
+        return array if array.dtype == bool else leaves[0]
 
     return jax.tree.map(stacked, *problems)

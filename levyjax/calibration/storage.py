@@ -43,9 +43,8 @@ def save_fit(fit: Fit, path: FilePath) -> None:
     fields = {field.name: getattr(fit, field.name) for field in dataclasses.fields(fit)}
     quotes = {field.name: getattr(fit.quotes, field.name) for field in dataclasses.fields(fit.quotes)}
     head = {"format": FORMAT, "version": VERSION, "model": fit.model}
-    document = as_json(
-        {**head, "rmse_vol": fit.rmse_vol, "rmse_price": fit.rmse_price, **fields, "quotes": quotes}
-    )
+    errors = {"rmse_vol": fit.rmse_vol, "rmse_price": fit.rmse_price}
+    document = as_json({**head, **errors, **fields, "quotes": quotes})
     lines = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items())
     content = ("{\n" + ",\n".join(lines) + "\n}\n").encode()
     if excess := _excess(content):
@@ -133,9 +132,8 @@ def _fit_from(document: dict[str, Any], known: Mapping[str, type[Model]]) -> Fit
     fields["model"] = _model_from(dict(fields["model"]), known)
     for name in ("vol_residuals", "price_residuals"):
         fields[name] = np.array(fields[name], dtype=float).reshape(len(fields["quotes"]))
-    fields["standard_errors"] = {
-        k: math.nan if v is None else float(v) for k, v in fields["standard_errors"].items()
-    }
+    errors = fields["standard_errors"].items()
+    fields["standard_errors"] = {k: math.nan if v is None else float(v) for k, v in errors}
     for name in ("fixed", "at_boundary", "undetermined"):
         fields[name] = tuple(fields[name])
     return Fit(**fields)

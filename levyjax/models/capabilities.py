@@ -27,7 +27,7 @@ def _stands(kind: type, capability: abc.ABCMeta) -> bool:
     return not outdated(kind, capability.__abstractmethods__.difference(LAW, ["moment_bounds_at"]))
 
 
-def offers(model: Any, capability: type) -> bool:
+def offers(model: object, capability: type) -> bool:
     """Whether a method may use this interface of the model. It depends on types, never on numbers."""
     return isinstance(model, capability) and (not isinstance(model, Capability) or model.provides(capability))
 

@@ -7,11 +7,11 @@ from typing import Self
 from jax import Array
 
 from levyjax._core.records import Real, real
-from levyjax._core.rules import FINITE, NON_NEGATIVE, POSITIVE, PROBABILITY, Interval, Rule
+from levyjax._core.rules import NON_NEGATIVE, POSITIVE, PROBABILITY, Interval, Rule
 from levyjax.models.capabilities import Brownian
 from levyjax.models.hints import has_light_tails, simple
 from levyjax.models.levy import LevyModel
-from levyjax.models.normal_jumps import OwnNormalJumps, normal_jump_hints
+from levyjax.models.normal_jumps import JUMP_DOMAINS, OwnNormalJumps, normal_jump_hints
 from levyjax.numerics.elementary import expm1, reciprocal
 
 
@@ -63,12 +63,7 @@ class Merton(OwnNormalJumps, LevyModel):
         yield Rule("intensity", self.intensity, self.intensity == 0, "be 0")
 
     def constraints(self) -> dict[str, Interval]:
-        return {
-            "sigma": NON_NEGATIVE,
-            "intensity": NON_NEGATIVE,
-            "jump_mean": FINITE,
-            "jump_std": NON_NEGATIVE,
-        }
+        return {"sigma": NON_NEGATIVE, **JUMP_DOMAINS}
 
     @classmethod
     def guess(cls, volatility: Real, down: Real, up: Real) -> Self:
@@ -100,9 +95,8 @@ class Kou(LevyModel):
 
     def exponent(self, u: Array) -> Array:
         iu = 1j * u
-        jump = iu * (
-            self.p_up * reciprocal(self.eta_up - iu) - (1 - self.p_up) * reciprocal(self.eta_down + iu)
-        )
+        up, down = reciprocal(self.eta_up - iu), reciprocal(self.eta_down + iu)
+        jump = iu * (self.p_up * up - (1 - self.p_up) * down)
         return -0.5 * self.sigma**2 * u * u + self.intensity * jump
 
     def moment_bounds(self) -> tuple[Real, Real]:
@@ -112,13 +106,8 @@ class Kou(LevyModel):
         yield Rule("intensity", self.intensity, self.intensity == 0, "be 0")
 
     def constraints(self) -> dict[str, Interval]:
-        return {
-            "sigma": NON_NEGATIVE,
-            "intensity": NON_NEGATIVE,
-            "p_up": PROBABILITY,
-            "eta_up": POSITIVE,
-            "eta_down": POSITIVE,
-        }
+        jumps = {"intensity": NON_NEGATIVE, "p_up": PROBABILITY, "eta_up": POSITIVE, "eta_down": POSITIVE}
+        return {"sigma": NON_NEGATIVE, **jumps}
 
     def forward_constraints(self) -> dict[str, Interval]:
         return {"eta_up": Interval(1.0)}

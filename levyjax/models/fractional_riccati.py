@@ -37,9 +37,9 @@ class Quadratic(NamedTuple):
         return self.b + 2 * self.c * h
 
 
-def integral_matrix(order: Array, mesh: Mesh = MESH) -> Array:
+def integral_matrix(order: Array) -> Array:
     """[piece, point, piece, point]: the matrix of I^α."""
-    series, place = series_in_order(mesh), 4 * order - 3
+    series, place = series_in_order(MESH), 4 * order - 3
     terms = [jnp.ones_like(place), place]
     while len(terms) < len(series):
         terms.append(2 * place * terms[-1] - terms[-2])
@@ -47,13 +47,13 @@ def integral_matrix(order: Array, mesh: Mesh = MESH) -> Array:
     return jnp.tensordot(weights, jnp.asarray(series, weights.dtype), 1, precision="highest")
 
 
-def integrals(matrix: Array, quadratic: Quadratic, mesh: Mesh = MESH) -> tuple[Array, Array]:
+def integrals(matrix: Array, quadratic: Quadratic) -> tuple[Array, Array]:
     """∫F(h) dt and ∫h dt. They are NaN where Newton's method fails, as beyond an explosion of h."""
-    weights = jnp.asarray(durations(mesh), matrix.dtype)
+    weights = jnp.asarray(durations(MESH), matrix.dtype)
 
     def one_piece(values: Array, piece: tuple[Array, Array]) -> tuple[Array, None]:
         index, rows = piece
-        past = _times(rows.reshape(mesh.points, -1), values.reshape(weights.size, -1))
+        past = _times(rows.reshape(MESH.points, -1), values.reshape(weights.size, -1))
         own = lax.dynamic_index_in_dim(rows, index, 1, keepdims=False)
         return values.at[index].set(_solve(own, past, quadratic)), None
 

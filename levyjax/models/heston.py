@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax._core.records import Real, real
-from levyjax._core.rules import CORRELATION, FINITE, NON_NEGATIVE, Interval
+from levyjax._core.rules import CORRELATION, NON_NEGATIVE, Interval
 from levyjax.models.base import MartingaleModel
 from levyjax.models.capabilities import (
     HasForwardLaw,
@@ -17,7 +17,7 @@ from levyjax.models.capabilities import (
 )
 from levyjax.models.diffusions import Merton
 from levyjax.models.hints import simple
-from levyjax.models.normal_jumps import OwnNormalJumps, normal_jump_hints
+from levyjax.models.normal_jumps import JUMP_DOMAINS, OwnNormalJumps, normal_jump_hints
 from levyjax.models.square_root import (
     Wait,
     finite_interval,
@@ -38,10 +38,8 @@ class _HestonFamily(MartingaleModel, HasVarianceFactor, HasForwardLaw):
     rho: Real = real()
 
     def log_characteristic(self, u: Array, t: Real) -> Array:
-        s = 1j * u
-        return integrated_transform(
-            s * (s - 1) / 2, t, self.v0, self.kappa * self.theta, self._decay(s), self.xi
-        )
+        s, inflow = 1j * u, self.kappa * self.theta
+        return integrated_transform(s * (s - 1) / 2, t, self.v0, inflow, self._decay(s), self.xi)
 
     def moment_bounds_at(self, t: Real) -> tuple[Real, Real]:
         return finite_interval(lambda a: is_finite(a * (a - 1) / 2, t, self._decay(a), self.xi), t)
@@ -57,10 +55,9 @@ class _HestonFamily(MartingaleModel, HasVarianceFactor, HasForwardLaw):
 
     def log_forward_characteristic(self, u: Array, start: Real, end: Real, in_shares: bool = False) -> Array:
         s, inflow, wait = 1j * u, self.kappa * self.theta, self._wait(start, in_shares)
-        diffusion = later_transform(
-            s * (s - 1) / 2, end - start, self.v0, inflow, self._decay(s), self.xi, wait
-        )
-        return diffusion + (end - start) * self.steady_exponent(u)
+        t = end - start
+        diffusion = later_transform(s * (s - 1) / 2, t, self.v0, inflow, self._decay(s), self.xi, wait)
+        return diffusion + t * self.steady_exponent(u)
 
     def forward_moment_bounds(self, start: Real, end: Real, in_shares: bool = False) -> tuple[Real, Real]:
         t, wait = end - start, self._wait(start, in_shares)
@@ -128,12 +125,7 @@ class Bates(OwnNormalJumps, _HestonFamily, HasParts):
         return Merton(0.0, *self.jump_parameters())
 
     def constraints(self) -> dict[str, Interval]:
-        return {
-            **super().constraints(),
-            "intensity": NON_NEGATIVE,
-            "jump_mean": FINITE,
-            "jump_std": NON_NEGATIVE,
-        }
+        return {**super().constraints(), **JUMP_DOMAINS}
 
     @classmethod
     def guess(cls, volatility: Real, down: Real, up: Real) -> Self:

@@ -102,6 +102,5 @@ class MeanReverting(FourierModel, Reverting):
 
         places, weights = np.concatenate([_EARLY, _LATE], axis=1)
         nodes = np.stack([places, weights, np.arange(places.size) >= _EARLY[0].size], axis=1)
-        return jax.lax.scan(
-            add, varying_as(jnp.zeros(split.shape, complex), (self, u, t)), jnp.asarray(nodes)
-        )[0]
+        zero = varying_as(jnp.zeros(split.shape, complex), (self, u, t))
+        return jax.lax.scan(add, zero, jnp.asarray(nodes))[0]

@@ -10,9 +10,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax._core.records import Real, replaced
+from levyjax._core.rules import FINITE, NON_NEGATIVE
 from levyjax.markets.times import time_within
 from levyjax.models.capabilities import Capability, offers
 from levyjax.models.hints import Hints
+
+JUMP_DOMAINS = {"intensity": NON_NEGATIVE, "jump_mean": FINITE, "jump_std": NON_NEGATIVE}
 
 
 class NormalJumps(NamedTuple):

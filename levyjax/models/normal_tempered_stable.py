@@ -2,7 +2,6 @@
 
 from typing import Self
 
-import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
@@ -15,9 +14,9 @@ from levyjax.numerics.elementary import expm1, log1p, reciprocal, sqrt
 
 
 class _NormalMixture(LevyModel, HasCuts):
-    alpha: eqx.AbstractVar[Real]
-    beta: eqx.AbstractVar[Real]
-    delta: eqx.AbstractVar[Real]
+    alpha: Real = real()
+    beta: Real = real()
+    delta: Real = real()
     contour_hints = simple()
 
     def moment_bounds(self) -> tuple[Real, Real]:
@@ -50,9 +49,6 @@ class NormalTemperedStable(_NormalMixture):
     ψ(u) = −delta·[(alpha² − (beta + iu)²)^(Y/2) − (alpha² − beta²)^(Y/2)]
     """
 
-    alpha: Real = real()
-    beta: Real = real()
-    delta: Real = real()
     Y: Real = real()
 
     def exponent(self, u: Array) -> Array:
@@ -76,10 +72,6 @@ class NIG(_NormalMixture):
 
     ψ(u) = −delta·[√(alpha² − (beta + iu)²) − √(alpha² − beta²)]
     """
-
-    alpha: Real = real()
-    beta: Real = real()
-    delta: Real = real()
 
     def exponent(self, u: Array) -> Array:
         base = (self.alpha - self.beta) * (self.alpha + self.beta)

@@ -80,10 +80,8 @@ class RoughHeston(MartingaleModel, StochasticVariance):
         return self.hurst
 
     def constraints(self) -> dict[str, Interval]:
-        return {
-            **VARIANCE_DOMAINS,
-            "hurst": Interval(0.0, 0.5, closed_upper=True, demand="be > 0 and <= 0.5, where 0.5 is Heston"),
-        }
+        hurst = Interval(0.0, 0.5, closed_upper=True, demand="be > 0 and <= 0.5, where 0.5 is Heston")
+        return {**VARIANCE_DOMAINS, "hurst": hurst}
 
     @classmethod
     def guess(cls, volatility: Real, down: Real, up: Real) -> Self:

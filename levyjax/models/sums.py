@@ -61,9 +61,8 @@ class SummedLaws(TwoParts, HasParts):
 
     @property
     def has_own_forward(self) -> bool:
-        return (
-            self.first.has_own_forward or self.second.has_own_forward or overrides(type(self), ("forward",))
-        )
+        of_a_part = self.first.has_own_forward or self.second.has_own_forward
+        return of_a_part or overrides(type(self), ("forward",))
 
     @property
     def features(self) -> Feature:
@@ -85,15 +84,11 @@ class SummedLaws(TwoParts, HasParts):
         return replaced(self, first=self.first.postponed(time), second=self.second.postponed(time))
 
     def log_forward_characteristic(self, u: Array, start: Real, end: Real, in_shares: bool = False) -> Array:
-        first, second = (
-            part.log_forward_characteristic(u, start, end, in_shares) for part in (self.first, self.second)
-        )
+        first, second = (part.log_forward_characteristic(u, start, end, in_shares) for part in self.parts())
         return first + second
 
     def forward_moment_bounds(self, start: Real, end: Real, in_shares: bool = False) -> tuple[Real, Real]:
-        return overlap(
-            *(part.forward_moment_bounds(start, end, in_shares) for part in (self.first, self.second))
-        )
+        return overlap(*(part.forward_moment_bounds(start, end, in_shares) for part in self.parts()))
 
 
 class SummedFactors(SummedLaws, HasForwardLaw, HasVarianceFactor):

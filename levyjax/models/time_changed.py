@@ -55,9 +55,8 @@ class TimeChanged(MartingaleModel, HasForwardLaw, HasVarianceFactor, OnClock):
         return self._bounds(lambda w: self.clock.is_finite(w, t), t)
 
     def provides(self, capability: type) -> bool:
-        return (capability not in _NEEDS or offers(self.clock, _NEEDS[capability])) and super().provides(
-            capability
-        )
+        clock_serves = capability not in _NEEDS or offers(self.clock, _NEEDS[capability])
+        return clock_serves and super().provides(capability)
 
     def log_forward_characteristic(self, u: Array, start: Real, end: Real, in_shares: bool = False) -> Array:
         # Given the clock the price is a martingale, so weighting by it leaves the clock's law as it is.

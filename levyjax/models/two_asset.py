@@ -76,18 +76,10 @@ class FactorModel(TwoAssetModel, HasFactors):
         >>> lj.FactorModel.black_scholes(0.2, 0.1, correlation=0.5).loadings.tolist()
         [0.2, 0.05]
         """
-        sigma1, sigma2, rho = (
-            as_real(sigma1, "sigma1"),
-            as_real(sigma2, "sigma2"),
-            as_real(correlation, "correlation"),
-        )
-        enforce(
-            [
-                NON_NEGATIVE.rule("sigma1", sigma1),
-                NON_NEGATIVE.rule("sigma2", sigma2),
-                CORRELATION.rule("correlation", rho),
-            ]
-        )
+        sigma1, sigma2 = as_real(sigma1, "sigma1"), as_real(sigma2, "sigma2")
+        rho = as_real(correlation, "correlation")
+        enforce([NON_NEGATIVE.rule("sigma1", sigma1), NON_NEGATIVE.rule("sigma2", sigma2)])
+        enforce([CORRELATION.rule("correlation", rho)])
         # The first asset is all common factor, which keeps the price smooth through zero correlation.
         second = BlackScholes(sigma2 * (1 - rho**2) ** 0.5)
         common = BlackScholes(jnp.where((sigma1 >= 0) & (sigma2 >= 0), 1.0, jnp.nan))

@@ -82,9 +82,8 @@ def sqrt(z: Array) -> Array:
     x, y = z.real, z.imag
     large = jnp.sqrt(0.5 * (jnp.sqrt(x * x + y * y) + jnp.abs(x)))
     small = 0.5 * y / jnp.where(large == 0, 1, large)
-    return lax.complex(
-        jnp.where(x < 0, jnp.abs(small), large), jnp.where(x < 0, jnp.where(y < 0, -large, large), small)
-    )
+    real = jnp.where(x < 0, jnp.abs(small), large)
+    return lax.complex(real, jnp.where(x < 0, jnp.where(y < 0, -large, large), small))
 
 
 def _series_near_zero(z: Array, taylor: Callable[[int], float], direct: Function) -> Array:

@@ -74,9 +74,8 @@ def _lagrange_coefficients() -> np.ndarray:
     """Row k has each Lagrange polynomial's coefficient of t^k, with t measured from the stencil's middle."""
     nodes = np.arange(STENCIL) - (STENCIL - 1) / 2
     others = [np.delete(nodes, i) for i in range(STENCIL)]
-    return np.array(
-        [np.poly(rest)[::-1] / np.prod(at - rest) for at, rest in zip(nodes, others, strict=True)]
-    ).T
+    rows = [np.poly(rest)[::-1] / np.prod(at - rest) for at, rest in zip(nodes, others, strict=True)]
+    return np.array(rows).T
 
 
 def _stencils(position: Array, size: int) -> tuple[Array, Array]:
@@ -90,9 +89,8 @@ def interpolate(table: Array, position: Array) -> Array:
     """The entries of a vector at a vector of fractional indices. Near its ends it is held constant."""
     first, offset = _stencils(position, len(table))
     starts = first if len(position) < len(table) else jnp.arange(len(table) - STENCIL + 1, dtype=np.int32)
-    windows = lax.gather(
-        table, starts[:, None], lax.GatherDimensionNumbers((1,), (), (0,)), (STENCIL,), mode="clip"
-    )
+    axes = lax.GatherDimensionNumbers((1,), (), (0,))
+    windows = lax.gather(table, starts[:, None], axes, (STENCIL,), mode="clip")
     polynomials = product(windows, jnp.asarray(_lagrange_coefficients().T))
     # Many positions share the polynomials of a short table.
     polynomials = polynomials if starts is first else polynomials.at[first].get(mode="clip")

@@ -91,12 +91,12 @@ def _slopes(
     corner, size = _corner(nearby(fixed), price / window)
     rough, rounding = jnp.abs(corner).sum() > epsilon() ** _NOISE * size, float(jnp.finfo(term.dtype).eps)
     # How far off the corner may be found. The slighter a kink is, the more does rounding hide it.
-    doubt = _ROUNDINGS * rounding * (jnp.abs(price) + window * size / jnp.abs(corner).sum())
+    leeway = _ROUNDINGS * rounding * (jnp.abs(price) + window * size / jnp.abs(corner).sum())
     closer = epsilon() ** _CLOSER
     close_up, _ = _corner(lambda t: nearby(fixed)(closer * t), price / window)
     # A steep but smooth step has no exact place, so only a long nudge shows how it moves.
     sharp = (jnp.abs(close_up) > jnp.array([1, closer]) * jnp.abs(corner) / 2)[jnp.abs(corner).argmax()]
-    doubt = jnp.where(sharp, doubt, jnp.inf)
+    leeway = jnp.where(sharp, leeway, jnp.inf)
 
     def longest_nudge(entry: Array, sign: Array) -> Array:
         """That leaves the corner in the window. It is 0 for a term on a threshold that removes the corner."""
@@ -124,7 +124,7 @@ def _slopes(
         shifts = jnp.vectorize(functools.partial(shift, entry))(nudges)
         # The long nudges suffer less from rounding, and the short ones less from a level that is not linear.
         misfit = jnp.abs(_secant(nudges[0], shifts[0]) * jnp.diff(nudges[1]) - jnp.diff(shifts[1]))[0]
-        nudges, shifts = (jnp.where(misfit > doubt, both[1], both[0]) for both in (nudges, shifts))
+        nudges, shifts = (jnp.where(misfit > leeway, both[1], both[0]) for both in (nudges, shifts))
 
         def slide(nudge: Array, shift: Array) -> Array:
             return _slide(formula, every_kink, nudged(terms, entry, nudge), price + shift, window)
@@ -152,6 +152,5 @@ def _corner(function: Function, reach: Array) -> tuple[Array, Array]:
     far_below, below, above, far_above = function(jnp.array([-1, -0.5, 0.5, 1]))
     rise_below, rise_above = below - far_below, far_above - above
     corner = jnp.stack([above - below - rise_below - rise_above, rise_above - rise_below])
-    return corner, jnp.abs(above) + jnp.abs(below) + jnp.abs(reach) * (
-        jnp.abs(rise_below) + jnp.abs(rise_above)
-    )
+    rise = jnp.abs(rise_below) + jnp.abs(rise_above)
+    return corner, jnp.abs(above) + jnp.abs(below) + jnp.abs(reach) * rise

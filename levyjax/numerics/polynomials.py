@@ -125,9 +125,8 @@ def cos_turns(turns: Array) -> Array:
 def sin_turns(turns: Array) -> Array:
     """sin(2π·turns), with full relative accuracy near zero."""
     turns = turns - _round(turns)
-    return _sin_within_a_quarter(
-        jnp.where(turns > 0.25, 0.5 - turns, jnp.where(turns < -0.25, -0.5 - turns, turns))
-    )
+    folded = jnp.where(turns > 0.25, 0.5 - turns, jnp.where(turns < -0.25, -0.5 - turns, turns))
+    return _sin_within_a_quarter(folded)
 
 
 @_on_cpus(elsewhere=lambda x, x_less_one: jnp.where(x > 0.5, jnp.log1p(x_less_one), jnp.log(x)))
@@ -150,9 +149,8 @@ def atan2(y: Array, x: Array) -> Array:
     steep = jnp.abs(y) > jnp.abs(x)
     short, long = jnp.where(steep, jnp.abs(x), jnp.abs(y)), jnp.where(steep, jnp.abs(y), jnp.abs(x))
     diagonal = short > _TAN_EIGHTH * long
-    ratio = jnp.where(diagonal, short - long, short) * inverse(
-        jnp.where(diagonal, short + long, jnp.where(long == 0, 1, long))
-    )
+    divisor = jnp.where(diagonal, short + long, jnp.where(long == 0, 1, long))
+    ratio = jnp.where(diagonal, short - long, short) * inverse(divisor)
     angle = ratio * _horner(_ATAN, ratio * ratio) + jnp.where(diagonal, math.pi / 4, 0)
     angle = jnp.where(steep, math.pi / 2 - angle, angle)
     angle = jnp.where(x < 0, math.pi - angle, angle)

@@ -65,10 +65,8 @@ def _monotone_pieces(constant: Array, linear: Array, square: Array) -> tuple[Arr
     turns = [jnp.where(jnp.abs(turn) < 1, turn, 1.0) for turn in (pivot / square, constant / pivot)]
     first, second = jnp.minimum(*turns), jnp.maximum(*turns)
     piece = jnp.arange(3)[:, None]
-    return (
-        jnp.where(piece == 0, -1.0, jnp.where(piece == 1, first, second)),
-        jnp.where(piece == 2, 1.0, jnp.where(piece == 1, second, first)),
-    )
+    low = jnp.where(piece == 0, -1.0, jnp.where(piece == 1, first, second))
+    return low, jnp.where(piece == 2, 1.0, jnp.where(piece == 1, second, first))
 
 
 def _moments_where_positive(values: Array) -> list[Array]:

@@ -5,19 +5,14 @@ import numpy as np
 from jax import Array
 
 # Row m holds the coefficient of fraction^m in the six B-splines that reach a cell.
-_BASIS = (
-    np.array(
-        [
-            [1, 26, 66, 26, 1, 0],
-            [-5, -50, 0, 50, 5, 0],
-            [10, 20, -60, 20, 10, 0],
-            [-10, 20, 0, -20, 10, 0],
-            [5, -20, 30, -20, 5, 0],
-            [-1, 5, -10, 10, -5, 1],
-        ]
-    )
-    / 120
-)
+_BASIS = [
+    [1, 26, 66, 26, 1, 0],
+    [-5, -50, 0, 50, 5, 0],
+    [10, 20, -60, 20, 10, 0],
+    [-10, 20, 0, -20, 10, 0],
+    [5, -20, 30, -20, 5, 0],
+    [-1, 5, -10, 10, -5, 1],
+] / np.array(120)
 REACH = 3
 
 

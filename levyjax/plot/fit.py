@@ -42,20 +42,19 @@ def plot_fit(*fits: Fit | Mapping[float, Fit]) -> "Figure":
     chosen = np.linspace(0, len(smiles) - 1, min(len(smiles), _MOST_PANELS)).round().astype(int)
     maturities = np.sort(list(smiles))[chosen]
     columns = math.ceil(math.sqrt(len(maturities)))
+    rows = math.ceil(len(maturities) / columns)
     width = max(_WIDTH * columns, 7.0) + _EDGE
-    height = _HEIGHT * math.ceil(len(maturities) / columns) * (1.5 if columns == 1 else 1) + _TOP + _EDGE
+    height = _HEIGHT * rows * (1.5 if columns == 1 else 1) + _TOP + _EDGE
     figure = Figure(figsize=(width, height))
-    cell = np.array(
-        [(width - _EDGE) / columns, (height - _TOP - _EDGE) / math.ceil(len(maturities) / columns)]
-    )
+    wide, high = (width - _EDGE) / columns, (height - _TOP - _EDGE) / rows
 
     handles: dict[int, Any] = {}
     for number, maturity in enumerate(maturities):
         row, column = divmod(number, columns)
-        left, bottom = _EDGE + column * cell[0] + 0.45, height - _TOP - (row + 1) * cell[1]
+        left, bottom = _EDGE + column * wide + 0.45, height - _TOP - (row + 1) * high
         smile, misses = (
             figure.add_axes(
-                (left / width, (bottom + y * cell[1]) / height, (cell[0] - 0.6) / width, h * cell[1] / height)
+                (left / width, (bottom + y * high) / height, (wide - 0.6) / width, h * high / height)
             )
             for y, h in ((0.34, 0.56), (0.1, 0.21))
         )

@@ -25,7 +25,7 @@ _LEAST_TIME_VALUE = 0.3
 _MOST_STEPS = 8
 _RATE_BUMP, _FORWARD_BUMP = 2e-3, 2e-4
 # Steps in the rate: the longest, and one that is small enough to stop at. The forward's is times maturity.
-_LONGEST_STEP, _SETTLED = 0.03, 2e-4
+_LONGEST_STEP, _LAST_STEP = 0.03, 2e-4
 # The rate is the forwards' growth plus a yield, which for stocks and funds is about this.
 _TYPICAL_YIELD = Measured(0.01, 0.015**2)
 # Up to this maturity a forward tells the spot better than the file does, whose spot is often stale.
@@ -71,7 +71,7 @@ class Chain:
         """The rates, and the forwards of the expiries that have pairs, starting from these."""
         paired = forwards.index.isin(list(self.pairs))
         if not rate_is_known:
-            rates = rates * 0 + self._likely_rate(rates, forwards).value
+            rates = rates * 0 + self._likely_rate(forwards).value
         options = self._informative(self._spots(rates, forwards))
         moving = options
         measured: dict[float, Measured] = {}
@@ -84,7 +84,7 @@ class Chain:
                 for maturity, (x, y, noise) in lines.items():
                     if slope := robust_slope(x, y, noise):
                         measured[maturity] = Measured(rates[maturity] + slope.value, slope.variance)
-                blended = blended_rates(measured, rates.index, self._likely_rate(rates, forwards))
+                blended = blended_rates(measured, rates.index, self._likely_rate(forwards))
                 steps = (pd.Series(blended, rates.index, float).clip(lower=0) - rates).fillna(0)
                 steps = steps.clip(-_LONGEST_STEP, _LONGEST_STEP)
             shifts = pd.Series(
@@ -92,8 +92,8 @@ class Chain:
             )
             shifts = shifts.reindex(rates.index).astype(float).fillna(0).clip(-0.05, 0.05)
             rates, forwards = rates + steps, forwards * np.exp(shifts)
-            unsettled = (steps.abs() > _SETTLED) | (shifts.abs() / rates.index > _SETTLED)
-            moving = options.loc[options["maturity"].map(unsettled)]
+            unfinished = (steps.abs() > _LAST_STEP) | (shifts.abs() / rates.index > _LAST_STEP)
+            moving = options.loc[options["maturity"].map(unfinished)]
         return rates, forwards.where(paired)
 
     def _informative(self, spots: pd.Series) -> pd.DataFrame:
@@ -118,10 +118,8 @@ class Chain:
         rate = rates[maturity].to_numpy() + np.array([[0], [_RATE_BUMP], [0]])
         forward = forwards[maturity].to_numpy() * np.exp(_FORWARD_BUMP * np.array([[0], [0], [1]]))
         terms = {"maturity": maturity, "strike": strike, "rate": rate, "forward": forward}
-        terms |= {
-            "call": np.array([1, 0])[:, None, None],
-            "price": pairs[["call", "put"]].to_numpy().T[:, None],
-        }
+        terms["call"] = np.array([1, 0])[:, None, None]
+        terms["price"] = pairs[["call", "put"]].to_numpy().T[:, None]
         flat = {name: np.broadcast_to(value, (2, *rate.shape)).ravel() for name, value in terms.items()}
         call, put = self._european(flat, self._spots(rates, forwards)).reshape(2, *rate.shape)
         breach = call - put - np.exp(-rate * maturity) * (forward - strike)
@@ -131,7 +129,7 @@ class Chain:
         lines = np.stack([by_rate, -breach[0], -noise])[:, usable] / by_forward[usable]
         return {t: lines[:, maturity[usable] == t] for t in np.unique(maturity[usable])}
 
-    def _growth(self, rates: pd.Series, forwards: pd.Series) -> float:
+    def _growth(self, forwards: pd.Series) -> float:
         """The rate less the yield, from how the forwards grow once the cash dividends are put back."""
         forwards = forwards.dropna()
         maturity, carry = forwards.index.to_numpy(), np.nan
@@ -140,16 +138,15 @@ class Chain:
         if np.ptp(times) > _SOON:
             carry = 0.0
             for _ in range(3):
-                whole = forwards.to_numpy() + self.given.cash_worth(carry, maturity) * np.exp(
-                    carry * maturity
-                )
+                paid = self.given.cash_worth(carry, maturity)
+                whole = forwards.to_numpy() + paid * np.exp(carry * maturity)
                 level = np.log(np.append(whole, self.spot)[: len(times)])
                 far = apart > np.ptp(times) / 2
                 carry = float(np.median((level[:, None] - level)[far] / apart[far]))
         return carry
 
-    def _likely_rate(self, rates: pd.Series, forwards: pd.Series) -> Measured:
-        growth = self._growth(rates, forwards)
+    def _likely_rate(self, forwards: pd.Series) -> Measured:
+        growth = self._growth(forwards)
         if np.isnan(growth):
             return Measured(0.02, 4 * _TYPICAL_YIELD.variance)
         return Measured(max(growth + _TYPICAL_YIELD.value, _TYPICAL_YIELD.value), _TYPICAL_YIELD.variance)
@@ -162,26 +159,23 @@ class Chain:
         maturity = forwards.dropna().index[0]
         if self.spot_is_sure or (np.isfinite(self.spot) and maturity > _SOON):
             return self.spot
-        carry = self._growth(rates, forwards)
+        carry = self._growth(forwards)
         carry = rates[maturity] if np.isnan(carry) else carry
         worth = np.sum(self.given.cash_worth(carry, maturity))
         return float(forwards[maturity] * np.exp(-carry * maturity) + worth)
 
     def _european(self, terms: Any, spots: pd.Series) -> np.ndarray:
-        names = "price", "strike", "maturity", "call", "rate", "forward"
         price, strike, maturity, call, rate, forward = (
-            np.asarray(terms[name], dtype=float) for name in names
+            np.asarray(terms[name], float)
+            for name in ("price", "strike", "maturity", "call", "rate", "forward")
         )
         spot = spots[maturity].to_numpy()
         dividend = rate - self.given.carry_from(spot, forward, maturity)
         # A call on an asset that pays nothing, or a put with no interest to earn, is never exercised early.
-        early = np.where(
-            call, (dividend > 0) | (rate < 0) | (self.given.cash is not None), (rate > 0) | (dividend < 0)
-        )
-        european, at = (
-            np.where(np.isnan(dividend), np.nan, price),
-            np.flatnonzero(early & np.isfinite(dividend)),
-        )
+        pays = (dividend > 0) | (self.given.cash is not None)
+        early = np.where(call, pays | (rate < 0), (rate > 0) | (dividend < 0))
+        european = np.where(np.isnan(dividend), np.nan, price)
+        at = np.flatnonzero(early & np.isfinite(dividend))
         for start in range(0, len(at), _BLOCK):
             some = at[start : start + _BLOCK]
             block = np.resize(some, _BLOCK)

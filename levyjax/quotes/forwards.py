@@ -50,7 +50,7 @@ class Forwards:
         forwards = self._forwards(rates, implied, self.rows)
         chain = american.Chain(self.pairs, self.given, self.spot, spot_is_sure)
         if chain.needs_spot:
-            self.ledger.doubt(
+            self.ledger.warn(
                 "the early-exercise premium depends on the spot, which is guessed: pass spot= (--spot)"
             )
         if self.pairs:
@@ -94,11 +94,8 @@ class Forwards:
             two_sided = self.rows["call"].nunique() == 2 and self.rows["price"].notna().any()
             known = self.given.forward.fillna(self.stated["forward"]).notna().any()
             needs_spot = not two_sided and np.isnan(self.spot) and not known
-            cause = (
-                "too few strikes have both a call and a put price to show the rate"
-                if self.pairs
-                else _NO_PARITY
-            )
+            too_few = "too few strikes have both a call and a put price to show the rate"
+            cause = too_few if self.pairs else _NO_PARITY
             raise ValueError(f"{cause}: pass {'spot= (--spot) and ' * bool(needs_spot)}rate= (--rate)")
         return rates.interpolate("index", limit_direction="both")
 
@@ -115,9 +112,8 @@ class Forwards:
     def _forwards(self, rates: pd.Series, implied: pd.Series, rows: pd.DataFrame) -> pd.Series:
         """The caller's, else `implied`, the file's, the smile's, the neighbours', and last the spot's."""
         given, stated = self.given, self.stated
-        carried = given.forward_from(
-            self.spot, rates - given.dividend.fillna(stated["dividend"]).fillna(0.0), self.maturity
-        )
+        carry = rates - given.dividend.fillna(stated["dividend"]).fillna(0.0)
+        carried = given.forward_from(self.spot, carry, self.maturity)
         forwards = given.forward
         if given.dividend.notna().any() and forwards.isna().all():
             if np.isnan(self.spot):
@@ -131,9 +127,8 @@ class Forwards:
                     "Where no strike has a call and a put, the forward makes the smile continuous."
                 )
                 smooth = pd.Series(found).reindex(self.maturity.index)
-                forwards = forwards.fillna(
-                    smooth.mask((carried / smooth - 1).abs() < _CONTINUITY_LEEWAY, carried)
-                )
+                agrees = (carried / smooth - 1).abs() < _CONTINUITY_LEEWAY
+                forwards = forwards.fillna(smooth.mask(agrees, carried))
         forwards = np.exp(np.log(forwards.where(forwards > 0)).interpolate("index", limit_area="inside"))
         has_rate = given.rate.notna().any() or stated["rate"].notna().any()
         if forwards.isna().any() and (has_rate or not self.pairs):
@@ -148,9 +143,8 @@ class Forwards:
 
     def _rows_with(self, rates: pd.Series, forwards: pd.Series) -> pd.DataFrame:
         maturity = self.rows["maturity"]
-        rows = self.rows.assign(
-            forward=maturity.map(forwards), discount=np.exp(-maturity.map(rates) * maturity)
-        )
+        discount = np.exp(-maturity.map(rates) * maturity)
+        rows = self.rows.assign(forward=maturity.map(forwards), discount=discount)
         rows = self.ledger.drop(rows, rows["forward"].isna(), "with no forward")
         if rows["price"].isna().all():
             rows["strike"] = rows["strike"].mask(rows["of_forward"], rows["moneyness"] * rows["forward"])

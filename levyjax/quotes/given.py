@@ -31,9 +31,8 @@ class Given(NamedTuple):
         if self.cash is None:
             return 0.0
         times, amounts = np.asarray(self.cash.times)[:, None], np.asarray(self.cash.amounts)[:, None]
-        return np.sum(
-            amounts * np.exp(-np.asarray(carry) * times) * is_due(times, np.asarray(maturity)), axis=0
-        )
+        due = is_due(times, np.asarray(maturity))
+        return np.sum(amounts * np.exp(-np.asarray(carry) * times) * due, axis=0)
 
     def forward_from(self, spot: Any, carry: Any, maturity: Any) -> Any:
         """The forwards that a spot and these carries give."""
@@ -43,9 +42,8 @@ class Given(NamedTuple):
         """The inverse of `forward_from`."""
         carry = np.log(forward / spot) / maturity
         for _ in range(0 if self.cash is None else _ROUNDS):
-            carry = (
-                np.log(forward / np.maximum(spot - self.cash_worth(carry, maturity), 0.01 * spot)) / maturity
-            )
+            driven = np.maximum(spot - self.cash_worth(carry, maturity), 0.01 * spot)
+            carry = np.log(forward / driven) / maturity
         return carry
 
 
@@ -88,10 +86,8 @@ def given_cash(cash: Any, date: dt.datetime | None, dayfirst: bool | None) -> Di
         cash = cash(f"{date:%Y-%m-%d}" if date else None)
     if not isinstance(cash, Dividends):
         try:
-            listed = [
-                (when, float(amount))
-                for when, amount in (cash.items() if isinstance(cash, Mapping) else cash)
-            ]
+            entries = cash.items() if isinstance(cash, Mapping) else cash
+            listed = [(when, float(amount)) for when, amount in entries]
         except (TypeError, ValueError):
             raise TypeError(
                 f"cash must be Dividends(times, amounts) or {{ex-date: amount}}, but is {cash!r:.60}"

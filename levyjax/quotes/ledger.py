@@ -8,12 +8,12 @@ import pandas as pd
 
 
 class Ledger:
-    """What was dropped, assumed and doubted, and which column was taken for what."""
+    """What was dropped, assumed and warned of, and which column was taken for what."""
 
     def __init__(self) -> None:
         self.dropped: Counter[str] = Counter()
         self.notes: list[str] = []
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
         self.columns: dict[str, str] = {}
         self.captions: list[str] = []
         """The sources' names and titles."""
@@ -23,10 +23,10 @@ class Ledger:
         if text not in self.notes:
             self.notes.append(text)
 
-    def doubt(self, text: str) -> None:
+    def warn(self, text: str) -> None:
         """Record a sign of a misreading, once. It becomes a warning."""
-        if text not in self.doubts:
-            self.doubts.append(text)
+        if text not in self.warnings:
+            self.warnings.append(text)
 
     def drop(self, rows: pd.DataFrame, where: Any, reason: str) -> pd.DataFrame:
         """The other rows. It is an error if there is none."""

@@ -16,17 +16,13 @@ def with_prices(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
 
     `paired` marks the expiries that list a call and a put at some strike, live or not.
     """
-    has_market = ((rows["bid"] > 0) & (rows["ask"] > 0)).any()
-    if not has_market and not (rows["price"] > 0).any() and (rows["vol"] > 0).any():
+    has_market, has_price = ((rows["bid"] > 0) & (rows["ask"] > 0)).any(), (rows["price"] > 0).any()
+    if not has_market and not has_price and (rows["vol"] > 0).any():
         rows = ledger.drop(rows, ~(rows["vol"] > 0), "with no volatility")
         return rows.assign(price=np.nan, bid=np.nan, ask=np.nan, paired=False)
-    if not has_market and (rows["price"] > 0).any() and rows[["bid", "ask"]].notna().any(axis=None):
-        ledger.doubt("no quote has both a bid and an ask, so last prices are used: they may be stale")
-    if (
-        not has_market
-        and not (rows["price"] > 0).any()
-        and (rows["bid"].isna().all() ^ rows["ask"].isna().all())
-    ):
+    if not has_market and has_price and rows[["bid", "ask"]].notna().any(axis=None):
+        ledger.warn("no quote has both a bid and an ask, so last prices are used: they may be stale")
+    if not has_market and not has_price and rows["bid"].isna().all() != rows["ask"].isna().all():
         raise ValueError(
             "found only one of bid and ask: name the other, or a price, with columns= (--columns)"
         )
@@ -95,16 +91,15 @@ def without_duplicates(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     size = rows.groupby(["maturity", "root"])["strike"].transform("size")
     ranked = rows.assign(size=size).sort_values(["size", "root"])
     fullest = ranked.groupby("maturity")["root"].last()
-    rows = ledger.drop(
-        rows, rows["root"] != rows["maturity"].map(fullest), "in a second series of one expiry"
-    )
+    second = rows["root"] != rows["maturity"].map(fullest)
+    rows = ledger.drop(rows, second, "in a second series of one expiry")
     rows["spread"] = rows["ask"] - rows["bid"]
     rows = rows.sort_values(["maturity", "strike", "call", "age", "spread"])
     key = ["maturity", "strike", "call"]
     # A later quote or an exact copy is no sign of a misreading, but two prices at one time are.
     distinct = rows.drop_duplicates([*key, "age", "price", "vol"])
     if (share := distinct.duplicated([*key, "age"]).mean()) > _MOST_DUPLICATES:
-        ledger.doubt(
+        ledger.warn(
             f"{share:.0%} of the quotes give another price for an option that is already quoted, and are "
             "dropped as duplicates: expiries, sides, dates or underlyings seem to be merged. Name the "
             "column that parts them, as in columns={'expiry': NAME} (--columns)"

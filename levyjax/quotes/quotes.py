@@ -20,11 +20,8 @@ from levyjax.markets.market import Market
 COLUMNS = ("strike", "maturity", "call", "price", "vol", "forward", "discount", "bid", "ask")
 RAW_COLUMNS = ("raw_price", "raw_bid", "raw_ask", "raw_call")
 _BLOCK = 2048
-
-
-def _as_quoted() -> Any:
-    """A field that defaults to the cleaned quotes."""
-    return dataclasses.field(default=None)
+# The default of the raw quotes, which stands for the cleaned ones.
+_AS_QUOTED: Any = None
 
 
 @jax.tree_util.register_static
@@ -58,10 +55,10 @@ class Quotes:
     date: str = ""
     dropped: Mapping[str, int] = dataclasses.field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    raw_price: np.ndarray = _as_quoted()
-    raw_bid: np.ndarray = _as_quoted()
-    raw_ask: np.ndarray = _as_quoted()
-    raw_call: np.ndarray = _as_quoted()
+    raw_price: np.ndarray = _AS_QUOTED
+    raw_bid: np.ndarray = _AS_QUOTED
+    raw_ask: np.ndarray = _AS_QUOTED
+    raw_call: np.ndarray = _AS_QUOTED
     exercise: str = "european"
     cash: tuple[tuple[float, float], ...] = ()
     columns: Mapping[str, str] = dataclasses.field(default_factory=dict)

@@ -60,14 +60,11 @@ def read_quotes(
     from levyjax.quotes.tables import dates, layout, names
 
     _check_options(spot, decimal, exercise, in_coin)
-    quoted, ending = (
-        dates.given_moment(date, "date", dayfirst),
-        dates.given_moment(expiry, "expiry", dayfirst),
-    )
+    quoted = dates.given_moment(date, "date", dayfirst)
+    ending = dates.given_moment(expiry, "expiry", dayfirst)
     ledger = Ledger()
-    rows = _rows_of(
-        source, layout.Hints(names.chosen_columns(columns), decimal, dayfirst, quoted, ending), ledger
-    )
+    hints = layout.Hints(names.chosen_columns(columns), decimal, dayfirst, quoted, ending)
+    rows = _rows_of(source, hints, ledger)
     rows = ledger.drop(rows, ~(rows["strike"].fillna(rows["moneyness"]) > 0), "unreadable")
     rows, name = chain.one_underlying(rows, underlying)
     rows, quoted = chain.one_date(rows, quoted, ledger)
@@ -80,18 +77,17 @@ def read_quotes(
     rows = units.with_strikes(rows, level, ledger)
     rows = prices.with_prices(rows if in_coin else units.with_quoted_vols(rows, level, ledger), ledger)
     rows, coin = units.in_one_unit(prices.without_duplicates(rows, ledger), level, in_coin, ledger)
-    market = given.given_market(
-        rows["maturity"], rate, dividend, forward, given.given_cash(cash, quoted, dayfirst)
-    )
+    dividends = given.given_cash(cash, quoted, dayfirst)
+    market = given.given_market(rows["maturity"], rate, dividend, forward, dividends)
     forwards = Forwards(rows, level, market, coin, ledger)
     american = _is_american(rows, exercise, coin, name, level, ledger)
     rows = screen.screened(forwards.american(spot is not None) if american else forwards.european(), ledger)
 
     sense.check_sense(rows, level, name, rate is not None, ledger)
     if count := ledger.dropped["unreadable"]:
-        ledger.doubt(f"left out {count} options whose strike, expiry or type could not be read")
-    for doubt in ledger.doubts:
-        warnings.warn(doubt, stacklevel=2)
+        ledger.warn(f"left out {count} options whose strike, expiry or type could not be read")
+    for message in ledger.warnings:
+        warnings.warn(message, stacklevel=2)
     arrays: dict[str, Any] = {column: rows[column].to_numpy(copy=True) for column in (*COLUMNS, *RAW_COLUMNS)}
     return Quotes(
         **arrays,

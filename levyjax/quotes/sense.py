@@ -1,4 +1,4 @@
-"""Checks that a chain, as it was read, makes sense. Each doubt names its likely cause and the cure."""
+"""Checks that a chain, as it was read, makes sense. Each warning names its likely cause and the cure."""
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ _MOST_ARBITRAGE = 0.4
 def check_sense(
     rows: pd.DataFrame, spot: float, underlying: str, rate_is_given: bool, ledger: Ledger
 ) -> None:
-    """Add to the ledger's doubts."""
+    """Add to the ledger's warnings."""
     distance = np.abs(np.log(rows["strike"] / rows["forward"]))
     near = rows.loc[distance.groupby(rows["maturity"]).rank(method="first") <= 6]
     expiries = rows.groupby("maturity", as_index=False)[["forward", "discount"]].first()
@@ -34,7 +34,7 @@ def check_sense(
         _check_rates(expiries, ledger)
     broken = ledger.dropped["breaking an arbitrage bound"]
     if broken > 3 and broken > _MOST_ARBITRAGE * (broken + len(rows)):
-        ledger.doubt(
+        ledger.warn(
             f"{broken:,} of {broken + len(rows):,} quotes break an arbitrage bound and are dropped: prices "
             "may be stale, expiries or sides merged, or the forward wrong. See columns= (--columns) and "
             "spot= (--spot)"
@@ -53,7 +53,7 @@ def _check_against_the_file(near: pd.DataFrame, ledger: Ledger) -> None:
             else f"the time to expiry may be {ratio**2:.2g} times what was read: see date= (--date), expiry= "
             "(--expiry) and columns= (--columns)"
         )
-        ledger.doubt(f"volatilities at the money are {ratio:.2g} times the file's own, so {cause}")
+        ledger.warn(f"volatilities at the money are {ratio:.2g} times the file's own, so {cause}")
 
 
 def _check_level(near: pd.DataFrame, ledger: Ledger) -> None:
@@ -61,12 +61,12 @@ def _check_level(near: pd.DataFrame, ledger: Ledger) -> None:
     # Far from the money, a price that is much too low still gives a fair volatility.
     dearest = (near["price"] / near["forward"] / np.sqrt(near["maturity"])).max()
     if vol < _PLAUSIBLE_VOLS[0] or (dearest < _LEAST_PRICE and "stated_vol" in near and len(near) > 3):
-        ledger.doubt(
+        ledger.warn(
             f"volatility near the money is only {vol:.2%}: prices may be in coin, or days read as years. "
             "See in_coin= (--in-coin) and columns= (--columns)"
         )
     elif vol > _PLAUSIBLE_VOLS[1]:
-        ledger.doubt(
+        ledger.warn(
             f"volatility at the money is {vol:.0%}: the expiry or the date may be wrong, or prices those of "
             "whole contracts. See expiry= (--expiry), date= (--date) and columns= (--columns)"
         )
@@ -76,7 +76,7 @@ def _check_forwards(expiries: pd.DataFrame, spot: float, ledger: Ledger) -> None
     far = np.abs(np.log(expiries["forward"] / spot)) > _STALE_SPOT + _CARRY * expiries["maturity"]
     if far.mean() >= 0.5:
         first = expiries.loc[far].iloc[0]
-        ledger.doubt(
+        ledger.warn(
             f"the forward at {365 * first['maturity']:.0f} days is {first['forward']:.6g}, far from the spot "
             f"of {spot:.6g}: the spot may be stale or from the wrong column, or the dividend in percent. "
             "See spot= (--spot), dividend= (--dividend) and columns= (--columns)"
@@ -87,7 +87,7 @@ def _check_rates(expiries: pd.DataFrame, ledger: Ledger) -> None:
     rates = -np.log(expiries["discount"]) / expiries["maturity"]
     odd = (rates < PLAUSIBLE_RATES[0]) | (rates > PLAUSIBLE_RATES[1])
     if odd.mean() >= 0.5:
-        ledger.doubt(
+        ledger.warn(
             f"the quotes imply an interest rate of {rates[odd].median():.1%}: the options may be American, "
             "their prices stale or the expiry wrong. Pass rate= (--rate), exercise='american' (--exercise) "
             "or expiry= (--expiry)"

@@ -19,18 +19,16 @@ def with_strikes(rows: pd.DataFrame, spot: float, ledger: Ledger) -> pd.DataFram
     strike, level = rows["strike"], spot if np.isfinite(spot) else rows["forward"].median()
     has_prices = rows[["price", "bid"]].notna().any(axis=None)
     if not has_prices and strike.nunique() > 2 and np.abs(np.log(strike / level)).min() > np.log(3):
-        unit = next(
-            (unit for unit in (1, 100) if 0.2 * unit < strike.min() < unit < strike.max() < 4 * unit), 0
-        )
+        low, high = strike.min(), strike.max()
+        unit = next((unit for unit in (1, 100) if 0.2 * unit < low < unit < high < 4 * unit), 0)
         if unit:
             rows = rows.assign(moneyness=strike / unit, strike=np.nan)
     relative = rows["moneyness"].notna()
     if not relative.any():
         return rows
     of_forward = rows["of_forward"].any()
-    base = (
-        rows["forward"].fillna(np.nan if has_prices else level) if of_forward else pd.Series(spot, rows.index)
-    )
+    forward = rows["forward"].fillna(np.nan if has_prices else level)
+    base = forward if of_forward else pd.Series(spot, rows.index)
     if base[relative].isna().all():
         needed = "a forward column" if of_forward and has_prices else "spot= (--spot)"
         raise ValueError(f"the strikes are given as moneyness, which needs {needed}")

@@ -97,9 +97,7 @@ class _Opener:
             wanted = [member for member in archive.infolist() if _may_be_data(member)]
             self.members += len(wanted)
             check_size(self.name, self.members, _MOST_MEMBERS, "files")
-            if any(
-                member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in wanted
-            ):
+            if {member.compress_type for member in wanted} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
                 # The other methods unpack a whole chunk at once, whatever its size.
                 raise NotImplementedError("it is not packed by the usual method, deflate")
             return [(member.filename, self._unpack(archive.open(member))) for member in wanted]

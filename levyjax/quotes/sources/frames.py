@@ -47,9 +47,7 @@ def _cells(column: pd.Series) -> list[str]:
     try:
         codes, values = pd.factorize(column)
     except TypeError:  # Lists and mappings cannot be hashed, and hold nothing that is read.
-        codes, values = pd.factorize(
-            column.map(lambda value: value if pd.api.types.is_scalar(value) else None)
-        )
+        codes, values = pd.factorize(column.map(lambda cell: cell if pd.api.types.is_scalar(cell) else None))
     # The code of a missing value is −1.
     return np.array([*(tidy_cell(str(value)) for value in values.astype(object)), ""], object)[codes].tolist()
 
@@ -72,9 +70,8 @@ def from_parquet(name: str, data: bytes) -> Sheet:
         groups = [footer.row_group(at) for at in range(footer.num_row_groups)]
         chunks = [group.column(at) for group in groups for at in range(group.num_columns)]
         check_size(name, sum(chunk.num_values for chunk in chunks), MAX_CELLS, "cells")
-        check_size(
-            name, sum(chunk.total_uncompressed_size for chunk in chunks), MAX_BYTES, "bytes when unpacked"
-        )
+        unpacked = sum(chunk.total_uncompressed_size for chunk in chunks)
+        check_size(name, unpacked, MAX_BYTES, "bytes when unpacked")
         # As a dictionary, a long text that every row repeats is held once.
         texts = list({chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"})
         file = pyarrow.parquet.ParquetFile(io.BytesIO(data), read_dictionary=texts)

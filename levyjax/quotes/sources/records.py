@@ -137,9 +137,8 @@ class _Walk:
         for key, branch in branches:
             field, value = _key_as_data(key) or (None, None)
             outer = {"date key": inherited[field]} if field == "expiry key" and field in inherited else {}
-            yield from self.quotes(
-                branch, {**inherited, **outer, field: value} if field else inherited, depth + 1
-            )
+            below = {**inherited, **outer, field: value} if field else inherited
+            yield from self.quotes(branch, below, depth + 1)
 
     def _split(self, node: Any, path: str, own: _Fields, branches: list[tuple[str, Any]], depth: int) -> None:
         """Sort an object into fields, those of its parts included, and branches that may hold quotes."""
@@ -150,9 +149,7 @@ class _Walk:
             key = str(key)[:100]
             if isinstance(value, list):
                 if any(isinstance(item, Mapping | list) for item in value[:5]):
-                    names = next(
-                        filter(_is_header, (node.get(k) for k in ("columns", "fields", "header"))), None
-                    )
+                    names = next(filter(_is_header, map(node.get, ("columns", "fields", "header"))), None)
                     branches.append((key, [names, *value] if names and isinstance(value[0], list) else value))
                 elif self._meanings(key):
                     arrays[key] = value

@@ -16,18 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = (
-    "cp1252",
-    "gb18030",
-    "cp950",
-    "cp932",
-    "cp949",
-    "cp1251",
-    "cp1250",
-    "cp1254",
-    "cp1253",
-    "cp850",
-)
+_CODE_PAGES = "cp1252 gb18030 cp950 cp932 cp949 cp1251 cp1250 cp1254 cp1253 cp850"
 _LONGEST_LINE = 100_000
 _SEPARATORS = ",;\t|"
 
@@ -41,7 +30,8 @@ def decode(name: str, data: bytes, chosen: Chosen) -> str:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         # Code pages agree on digits, so the choice changes no number.
-        encoding = encoding or max(_CODE_PAGES, key=lambda page: _names_found(data[:4000], page, chosen))
+        pages = _CODE_PAGES.split()
+        encoding = encoding or max(pages, key=lambda page: _names_found(data[:4000], page, chosen))
         text = data.decode(encoding, errors="replace")
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if "\x00" in text:

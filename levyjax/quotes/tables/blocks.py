@@ -34,10 +34,8 @@ class Block(NamedTuple):
 def blocks_of(sheet: Sheet, chosen: Chosen) -> tuple[list[Block], list[int]]:
     """The blocks, and the indexes of the rows of text. Blocks with equal headers are joined."""
     rows = sheet.rows
-    first = next(
-        (at for at, row in enumerate(rows[: headers.HEADER_DEPTH]) if headers.columns_named(row, chosen)),
-        None,
-    )
+    head = rows[: headers.HEADER_DEPTH]
+    first = next((at for at, row in enumerate(head) if headers.columns_named(row, chosen)), None)
     if first is None:
         return _without_names(sheet, chosen)
     under: dict[tuple[str, ...], list[int]] = {}

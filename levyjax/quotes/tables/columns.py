@@ -59,9 +59,8 @@ def _borne_out(meaning: str, column: Column, sample: list[str]) -> str | None:
         case "symbol":
             fits = mostly(parse_symbol)
         case "underlying":
-            fits = plain(column.name) == "secid" or mostly(
-                lambda cell: not is_number(cell) and len(cell) <= 16
-            )
+            is_id = plain(column.name) == "secid"
+            fits = is_id or mostly(lambda cell: not is_number(cell) and len(cell) <= 16)
         case "style":
             fits = bool(sample)
         case "strike":
@@ -89,6 +88,10 @@ def _by_name(columns: list[Column]) -> Iterator[tuple[Candidate, Column]]:
                 break
 
 
+def _namesakes(column: Column, columns: list[Column]) -> list[Column]:
+    return [other for other in columns if plain(other.name) == plain(column.name) != ""]
+
+
 def _by_choice(columns: list[Column], chosen: Chosen) -> Iterator[tuple[Candidate, Column]]:
     header = [column.name for column in columns]
     unit = next((f" ({unit})" for unit in names.TIME_UNITS if (unit, None) in chosen), "")
@@ -99,9 +102,7 @@ def _by_choice(columns: list[Column], chosen: Chosen) -> Iterator[tuple[Candidat
         if side is not None:
             found = found[:1] if side else found[-1:]
         elif len(found) == 1 and "#" not in str(name):
-            found = [
-                column for column in columns if plain(column.name) == plain(found[0].name) != ""
-            ] or found
+            found = _namesakes(found[0], columns) or found
         for column in found:
             sample = _sample(column)
             borne = meaning if meaning in ("type", "underlying") else _borne_out(meaning, column, sample)
@@ -109,10 +110,8 @@ def _by_choice(columns: list[Column], chosen: Chosen) -> Iterator[tuple[Candidat
                 raise ValueError(
                     f"columns= (--columns) takes {name!r} for the {meaning}, but it holds {sample[:3]!r:.80}"
                 )
-            yield (
-                Candidate(borne, _CHOSEN, side),
-                column._replace(name=column.name + unit * (borne == "maturity"), chosen=True),
-            )
+            heading = column.name + unit * (borne == "maturity")
+            yield Candidate(borne, _CHOSEN, side), column._replace(name=heading, chosen=True)
 
 
 def _is_contract_value(column: Column, others: list[Column]) -> bool:
@@ -130,9 +129,7 @@ def _is_contract_value(column: Column, others: list[Column]) -> bool:
 def _only_side(column: Column, meaning: str) -> bool | None:
     """The side of every option in a column of types or symbols, if they share one."""
     cells = set(column.cells) if meaning == "type" else {*_sample(column), *column.cells[:_SAMPLE]}
-    sides = (
-        {is_call(c) for c in cells} if meaning == "type" else {s.call for s in map(parse_symbol, cells) if s}
-    )
+    sides = set(map(is_call, cells)) if meaning == "type" else {s.call for s in map(parse_symbol, cells) if s}
     sides.discard(None)
     return sides.pop() if len(sides) == 1 else None
 
@@ -157,13 +154,11 @@ def recognise(columns: list[Column], chosen: Chosen, puts_first: bool) -> Groups
     ]
 
     def twins(column: Column) -> list[int]:
-        same = [other for other in columns if plain(other.name) == plain(column.name) != ""]
+        same = _namesakes(column, columns)
         differ = len(same) % 2 == 0 and any(other.cells != column.cells for other in same)
         return [other.position for other in same] if differ else []
 
-    telling = [
-        (c.meaning, column) for c, column in found if c.meaning in ("type", "symbol") and c.side is None
-    ]
+    telling = [(c.meaning, col) for c, col in found if c.meaning in ("type", "symbol") and c.side is None]
     lone = [(meaning, column) for meaning, column in telling if not twins(column)]
     # Unless a column tells calls from puts row by row, a name that comes twice comes once for each.
     by_row = any(_only_side(column, meaning) is None for meaning, column in lone)
@@ -187,9 +182,7 @@ def recognise(columns: list[Column], chosen: Chosen, puts_first: bool) -> Groups
     for side in (True, False):
         both = groups[side].keys() & groups[None].keys() & (PRICES - {"vol"})
         if mirrored and both and not groups[not side].keys() & PRICES:
-            groups[not side] |= {
-                meaning: groups[None].pop(meaning) for meaning in PRICES & groups[None].keys()
-            }
+            groups[not side] |= {key: groups[None].pop(key) for key in PRICES & groups[None].keys()}
     return groups
 
 

@@ -8,17 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-_MONTHS = {
-    name: month
-    for month, names in enumerate(
-        (
-            *("jan ene gen jän", "feb fév fev", "mar mär mrz", "apr avr abr", "may mai mag mei", "jun giu"),
-            *("jul lug", "aug aoû ago", "sep set", "oct okt ott out", "nov", "dec dez déc dic"),
-        ),
-        start=1,
-    )
-    for name in names.split()
-}
+# The first letters of each month's names.
+_NAMES = (
+    *("jan ene gen jän", "feb fév fev", "mar mär mrz", "apr avr abr", "may mai mag mei", "jun giu"),
+    *("jul lug", "aug aoû ago", "sep set", "oct okt ott out", "nov", "dec dez déc dic"),
+)
+_MONTHS = {name: month for month, names in enumerate(_NAMES, start=1) for name in names.split()}
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})[^\W\d]*"
 _DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?"
 _YEAR = r"'?(?P<year>(?:19|20)\d\d|\d\d(?![\d:]))"
@@ -135,8 +130,6 @@ def years_between(start: dt.datetime, end: dt.datetime) -> float:
     """ACT/365: to the second if both have a time of day, and otherwise in whole days."""
     if dt.time() in (start.time(), end.time()):
         return (end.date() - start.date()).days / 365
-    start, end = (
-        start.replace(tzinfo=start.tzinfo or end.tzinfo),
-        end.replace(tzinfo=end.tzinfo or start.tzinfo),
-    )
+    zone = start.tzinfo or end.tzinfo
+    start, end = (when.replace(tzinfo=when.tzinfo or zone) for when in (start, end))
     return (end - start) / dt.timedelta(days=365)

@@ -44,11 +44,8 @@ def unpivoted(columns: list[Column], chosen: Chosen) -> Groups:
     # Columns beside the grid, such as each expiry's date or forward.
     beside = [column._replace(position=at) for at, column in enumerate(c for c in others if c not in inner)]
     found = recognise(beside, {}, False)[None]
-    groups: Groups = {
-        None: {m: repeated(c) for m, c in found.items() if m not in PRICES},
-        True: {},
-        False: {},
-    }
+    shared = {meaning: repeated(column) for meaning, column in found.items() if meaning not in PRICES}
+    groups: Groups = {None: shared, True: {}, False: {}}
     groups[None].setdefault("expiry" if has_dates else "maturity", time)
     groups[None]["moneyness" if relative else "strike"] = strike
     groups[side][content] = cells._replace(chosen=GRID in chosen.values())

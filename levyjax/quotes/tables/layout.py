@@ -12,7 +12,7 @@ from levyjax.quotes.tables.cells import NUMBERS, objects, option_frame
 from levyjax.quotes.tables.dates import AmbiguousDate, day_comes_first, moment
 from levyjax.quotes.tables.names import PRICES, Chosen, label, side_named
 from levyjax.quotes.tables.numbers import decimal_mark
-from levyjax.quotes.tables.order import settled
+from levyjax.quotes.tables.order import likelier_reading
 from levyjax.quotes.tables.sheet import Sheet
 from levyjax.quotes.tables.titles import Captions, expiry_in_name, read_captions
 
@@ -65,7 +65,7 @@ def read_table(sheet: Sheet, hints: Hints, ledger: Ledger, others: list[Sheet]) 
         cells = (cell for one in others for row in ([one.name], *one.rows) for cell in row if len(cell) > 5)
         if (shown := day_comes_first(cells)) is not None:
             return read(shown)
-        if (frame := settled(read(True), read(False), hints.date, hints.expiry, ledger)) is None:
+        if (frame := likelier_reading(read(True), read(False), hints.date, hints.expiry, ledger)) is None:
             raise
         return frame
 
@@ -80,7 +80,7 @@ def _record(block: Block, ledger: Ledger) -> None:
     if block.slipped:
         ledger.dropped["unreadable"] += block.slipped
     if block.unread:
-        ledger.doubt(
+        ledger.warn(
             f"only one side was read, but column {block.unread!r:.60} seems to be of the other: name both, "
             "as in columns={'call_price': NAME, 'put_price': NAME} (--columns)"
         )

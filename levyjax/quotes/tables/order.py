@@ -12,7 +12,7 @@ from levyjax.quotes.ledger import Ledger
 _DAYS_APART = 3.5
 
 
-def settled(
+def likelier_reading(
     day_first: pd.DataFrame,
     month_first: pd.DataFrame,
     date: dt.datetime | None,
@@ -23,14 +23,12 @@ def settled(
     tests = zip(_tests(day_first, date, expiry), _tests(month_first, date, expiry), strict=True)
     for (reason, by_day), (_, by_month) in tests:
         if by_day != by_month:
-            ledger.note(
-                f"Dates are read with the {'day' if by_day else 'month'} first, as only then {reason}."
-            )
+            first = "day" if by_day else "month"
+            ledger.note(f"Dates are read with the {first} first, as only then {reason}.")
             return day_first if by_day else month_first
-    # What the caller overrules need not be settled.
-    differing = {
-        name for name in ("date", "stamp", "expiry") if not day_first[name].equals(month_first[name])
-    }
+    # What the caller overrules need not be decided.
+    dated = "date", "stamp", "expiry"
+    differing = {name for name in dated if not day_first[name].equals(month_first[name])}
     overruled = {name for name in ("date", "stamp") if date and day_first[name].nunique() <= 1}
     overruled |= {"expiry"} if expiry and day_first["suggested"].all() else set()
     return day_first if differing <= overruled else None
@@ -44,12 +42,8 @@ def _tests(
     starts, ends = ({when.date() for when in column if when} for column in (stated, rows["expiry"]))
     yield "is the given date among them", date is not None and date.date() in starts
     yield "is the given expiry among them", expiry is not None and expiry.date() in ends
-    spans = np.array(
-        [
-            (end.date() - start.date()).days if end and start else np.nan
-            for start, end in zip((own or date for own in stated), rows["expiry"], strict=True)
-        ]
-    )
+    lives = zip((own or date for own in stated), rows["expiry"], strict=True)
+    spans = np.array([(end.date() - start.date()).days if end and start else np.nan for start, end in lives])
     gaps = np.abs(spans - 365 * rows["maturity"].to_numpy())
     yield "do they match the times to expiry", bool(np.mean(gaps < _DAYS_APART) > 0.9)
     yield "has no option expired", bool((spans >= 0).all() and (spans > 0).any())

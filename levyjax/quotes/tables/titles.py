@@ -59,9 +59,8 @@ def read_captions(rows: list[list[str]], text_at: list[int], body: range, decima
         days = _DAYS.search(line)
         for lead, date in dated[at]:
             # Above the first header, a bare date is a section row only if it looks like the others.
-            opens = line not in titles or (
-                not plain(lead) and (bool(days) or (sectioned and at >= body.start - 2))
-            )
+            like_section = bool(days) or (sectioned and at >= body.start - 2)
+            opens = line not in titles or (not plain(lead) and like_section)
             if _EXPIRY.search(lead):
                 terms.setdefault("expiry", date)
             elif _STAMP.search(lead) or "@" in date:

@@ -71,8 +71,7 @@ PHRASES = (
 # Words that add nothing to a name: "option_expiration" is "expiration".
 FILLERS = {
     *("option", "options", "opt", "dt", "contract", "current", "market", "mkt", "quote", "quoted", "the"),
-    *("best", "top", "eod", "1545", "raw", "key", "utc", "usd", "btc", "eth", "observed", "col", "str"),
-    *("cf",),
+    *("best", "top", "eod", "1545", "raw", "key", "utc", "usd", "btc", "eth", "observed", "col", "str", "cf"),
 }
 # Words that make a name speak of the underlying: "stock_close" is not an option's price.
 UNDERLYING_WORDS = {"underlying", "underlier", "stock", "spot", "und", "ul", "index", "share", "equity"}

@@ -89,7 +89,6 @@ def mismatch(sides: Sides, depth: Array) -> Array:
     in_cash = rate * jnp.exp((dividend - rate) * at.lag) * cumulative(at.d - sign * vol * jnp.sqrt(at.lag))
     lost = (at.weight * (in_cash - dividend * spot[:, None] * cumulative(at.d))).sum(1)
     time, deviation, d = _at_expiry(sides, depth)
-    call = spot * jnp.exp(-dividend * time) * cumulative(d) - jnp.exp(-rate * time) * cumulative(
-        d - deviation
-    )
+    share = spot * jnp.exp(-dividend * time) * cumulative(d)
+    call = share - jnp.exp(-rate * time) * cumulative(d - deviation)
     return jnp.where(sign > 0, call, 0) - lost

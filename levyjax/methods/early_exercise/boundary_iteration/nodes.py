@@ -47,9 +47,8 @@ def nodes(count: int) -> Nodes:
     share, slope = v * v * (3 - 2 * v), 6 * v * (1 - v)
     to_points = chebyshev.chebvander(2 * np.outer(roots, np.sqrt(1 - share)) - 1, count) @ to_series
     end_slope = 2 * np.arange(count + 1) ** 2 @ to_series
-    return Nodes(
-        roots, to_series, end_slope, np.outer(roots**2, share), np.outer(roots**2, slope * weights), to_points
-    )
+    lags, lag_weights = np.outer(roots**2, share), np.outer(roots**2, slope * weights)
+    return Nodes(roots, to_series, end_slope, lags, lag_weights, to_points)
 
 
 def series_at(series: Array, z: Array) -> Array:

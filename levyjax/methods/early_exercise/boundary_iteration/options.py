@@ -10,6 +10,8 @@ from jax import Array, lax
 
 from levyjax._core.precision import epsilon
 from levyjax._core.rules import is_concrete
+from levyjax.contracts.base import Option
+from levyjax.markets.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.early_exercise.boundary_iteration.put import Put
 from levyjax.methods.early_exercise.boundary_iteration.value import value
@@ -59,18 +61,17 @@ class Options(NamedTuple):
         return jnp.where(best > 0, best, 0)
 
 
-def as_puts(contract: Any, market: Any) -> Options:
+def as_puts(contract: Option, market: Market) -> Options:
     """The calls and puts of a contract in a flat market."""
 
     def swapped(first: Array, second: Array) -> tuple[Array, Array]:
         return jnp.where(contract.call, second, first), jnp.where(contract.call, first, second)
 
-    return Options(
-        *swapped(market.spot, contract.strike), contract.maturity, *swapped(market.rate, market.dividend)
-    )
+    spot, strike = swapped(market.spot, contract.strike)
+    return Options(spot, strike, contract.maturity, *swapped(market.rate, market.dividend))
 
 
-def may_be_two_sided(market: Any) -> bool | None:
+def may_be_two_sided(market: Market) -> bool | None:
     """Whether any option has a negative rate and yield, as two boundaries take; None if tracing hides it."""
     negative = [np.asarray(rate) < 0 for rate in (market.rate, market.dividend) if is_concrete(rate)]
     if len(negative) == 2:
@@ -110,9 +111,8 @@ def by_pieces(
 
 def cold_start(put: Put, side_count: int, node_count: int = NODES) -> Array:
     """The `correction` of a solve that has no earlier one to start from."""
-    return jnp.broadcast_to(
-        1 + 0 * lax.stop_gradient(put.vol).ravel(), (node_count, side_count, put.vol.size)
-    )
+    ones = 1 + 0 * lax.stop_gradient(put.vol).ravel()
+    return jnp.broadcast_to(ones, (node_count, side_count, put.vol.size))
 
 
 def prices(options: Options, vol: Array, side_count: int, node_count: int = NODES) -> Estimate:

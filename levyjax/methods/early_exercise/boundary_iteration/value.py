@@ -123,9 +123,8 @@ def _spans(put: Put, distance: Array, depth: Array, life: Array) -> tuple[Array,
 def _premium(sides: Sides, x: Array, curves: _Curves, spans: tuple[Array, Array]) -> Array:
     """The integral for each side: by Gauss's rule in log t within the span, and exactly outside it."""
     (vol, rate, dividend), (first, last) = sides.put, spans
-    v, weights = (
-        a.reshape(-1, *[1] * first.ndim) for a in gauss(_POINTS_PER_NODE * (len(curves.series) - 4))
-    )
+    count = _POINTS_PER_NODE * (len(curves.series) - 4)
+    v, weights = (a.reshape(-1, *[1] * first.ndim) for a in gauss(count))
     length = stored(jnp.log(last / first))
     # The points crowd at expiry, where the boundary goes as a square root.
     root_t = stored(jnp.sqrt(last) * jnp.exp(-length * ((v**2 + v**4) / 4)))

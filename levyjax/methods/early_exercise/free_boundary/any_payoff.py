@@ -72,7 +72,7 @@ def value(model: LevyModel, contract: American, market: Market, points: int, ste
     def beside(offset: Array) -> Array:
         return contract.paid(market.spot * jnp.exp(offset))
 
-    paid, *sides = beside(corners.doubt * np.array([[0], [-2], [2]]))
+    paid, *sides = beside(corners.leeway * np.array([[0], [-2], [2]]))
     on_top = paid >= jnp.maximum(*sides)
 
     def on_grid(width: Array) -> tuple[Array, Array]:
@@ -84,7 +84,7 @@ def value(model: LevyModel, contract: American, market: Market, points: int, ste
         # Further out, the grid's ends make boundaries of their own, and few paths go there.
         crossed &= (grid.nodes() > lowest - below / 2) & (grid.nodes() < highest + above / 2)
         gap += nan_curvature_where(_within_stretch(crossed, held)[node], values.mean())
-        on_node = jnp.abs(grid.position(x) - node) * width < corners.doubt
+        on_node = jnp.abs(grid.position(x) - node) * width < corners.leeway
         size = (jnp.abs(values[node]) + jnp.abs(values).mean()) / grid.weight(x)
         return jnp.where(on_node & on_top & ~held[node], 0.0, gap), size
 
@@ -95,12 +95,9 @@ def value(model: LevyModel, contract: American, market: Market, points: int, ste
     gap = jnp.where(jnp.isfinite(high - low), gap, jnp.nan)
     # The error of the first order does not cancel right beside a corner, nor if one is off the nodes.
     distance = jnp.where(corners.found, jnp.abs(x[:, None] - corners.places) / width, jnp.inf).min(1)
-    uncancelled = jnp.where(corners.found[2], 3.0, _LEFT_OVER + jnp.exp(-distance / _LEDGE)) * jnp.abs(
-        fine - coarse
-    )
-    error = (
-        least_error(rarity) * sizes[0] + steps.least_error() * jnp.abs(paid + gap) * (gap > 0) + uncancelled
-    )
+    left_over = jnp.where(corners.found[2], 3.0, _LEFT_OVER + jnp.exp(-distance / _LEDGE))
+    of_steps = steps.least_error() * jnp.abs(paid + gap) * (gap > 0)
+    error = least_error(rarity) * sizes[0] + of_steps + left_over * jnp.abs(fine - coarse)
     live = contract.maturity > 0
     return Estimate(paid + jnp.where(live, gap, 0.0), jnp.where(live, error, 0.0))
 
@@ -147,14 +144,11 @@ def _solve(
 ) -> tuple[Array, Array, Array]:
     """Today's tilted value at the nodes, whether the option is held there, and whether a boundary passes."""
     nodes = grid.nodes()
-    sides = paid(jnp.exp(nodes + 2 * corners.doubt * np.array([[-1], [1]]))) * grid.weight(nodes)
+    sides = paid(jnp.exp(nodes + 2 * corners.leeway * np.array([[-1], [1]]))) * grid.weight(nodes)
     # At a jump the holder can wait an instant for the higher side.
-    on_corner = (jnp.abs(nodes - corners.places[:, None]) < corners.doubt).any(0)
-    obstacle, final = transform(
-        jnp.stack(
-            [jnp.where(on_corner, sides.max(0), sides.mean(0)), _cell_means(grid, paid) * grid.weight(nodes)]
-        )
-    )
+    on_corner = (jnp.abs(nodes - corners.places[:, None]) < corners.leeway).any(0)
+    at_nodes = jnp.where(on_corner, sides.max(0), sides.mean(0))
+    obstacle, final = transform(jnp.stack([at_nodes, _cell_means(grid, paid) * grid.weight(nodes)]))
     along = corners.tops[:, None] * (nodes - corners.places[:, None]) / grid.width
     ledges = (corners.tops[:, None] != 0) & (along > -0.01) & (along < _LEDGE - 0.5)
     # A narrow step ends before the ledge does.

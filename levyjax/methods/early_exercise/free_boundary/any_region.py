@@ -91,9 +91,7 @@ def finest_width(generator: Generator, points: int) -> Array:
     """
     generator = lax.stop_gradient(generator)
     # Once discounting outweighs the time left, each step starts from nearly its answer.
-    stiffness = jnp.abs(generator(jnp.asarray(_FREQUENCIES + 0j))) / (
-        1 + jnp.abs(generator.rate) * generator.maturity
-    )
-    return (
-        np.pi * POINTS / points / jnp.where(stiffness < _MOST_STIFFNESS, _FREQUENCIES, _FREQUENCIES[0]).max()
-    )
+    discounting = 1 + jnp.abs(generator.rate) * generator.maturity
+    stiffness = jnp.abs(generator(jnp.asarray(_FREQUENCIES + 0j))) / discounting
+    highest = jnp.where(stiffness < _MOST_STIFFNESS, _FREQUENCIES, _FREQUENCIES[0]).max()
+    return np.pi * POINTS / points / highest

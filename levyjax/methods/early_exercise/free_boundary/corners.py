@@ -27,7 +27,7 @@ class Corners(NamedTuple):
     found: Array  # Whether each is a true corner.
     tops: Array  # 1 for a jump up, −1 for a jump down, and else 0.
     middles: Array  # The mean of the payoff on the two sides.
-    doubt: Array  # How far off a place may be.
+    leeway: Array  # How far off a place may be.
 
 
 def find_corners(paid: Function, low: Array, high: Array, weight: Function) -> Corners:
@@ -52,9 +52,9 @@ def find_corners(paid: Function, low: Array, high: Array, weight: Function) -> C
 
     steps = spacing * _ZOOM ** -np.arange(1.0, rounds + 1)
     place = lax.stop_gradient(lax.scan(closer, jnp.stack(places), steps)[0])
-    doubt = 2 * steps[-1]
+    leeway = 2 * steps[-1]
 
-    offsets = jnp.stack([0 * doubt, doubt, spacing, _WIDER * spacing])[:, None]
+    offsets = jnp.stack([0 * leeway, leeway, spacing, _WIDER * spacing])[:, None]
     above, below = fixed(place + np.array([1, -1])[:, None, None] * offsets)
     _, _, bend, wide_bend = above + below - 2 * above[0]
     found = (-bend > 32 * eps * jnp.abs(above[0])) & (_SMOOTH_GROWTH * jnp.abs(bend) > jnp.abs(wide_bend))
@@ -63,4 +63,4 @@ def find_corners(paid: Function, low: Array, high: Array, weight: Function) -> C
     tops = jnp.where(found & (2 * jnp.abs(rise) > -bend), jnp.sign(rise), 0.0)
     slides = slide_of_jumps(paid, prices, 4 * spacing * prices, every_kink=True)
     moved = jnp.log1p(jnp.where(found, slides / prices, 0.0))
-    return Corners(place + moved, found, tops, (above[1] + below[1]) / 2, doubt)
+    return Corners(place + moved, found, tops, (above[1] + below[1]) / 2, leeway)

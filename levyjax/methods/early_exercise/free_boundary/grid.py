@@ -97,9 +97,8 @@ class Multiplier(NamedTuple):
         step = np.expm1(1j * grid.angles())
         slope = step - step**2 / 2 + step**3 / 6
         speed = lax.stop_gradient(jnp.sign(self.drift)) * self.drift
-        return self.smooth + lax.complex(
-            speed * slope.real, self.drift * (slope.imag - _blended_angles(grid))
-        )
+        phase = self.drift * (slope.imag - _blended_angles(grid))
+        return self.smooth + lax.complex(speed * slope.real, phase)
 
 
 def periodic(grid: PriceGrid, values: Array) -> Multiplier:
@@ -117,9 +116,8 @@ def with_local_diffusion(grid: PriceGrid, values: Array) -> Multiplier:
     """As `periodic`, but the Brownian part reads only a node's neighbours, so a kink causes no ripples."""
     multiplier, angles = periodic(grid, values), grid.angles()
     # At twice the highest frequency a diffusion's exponent is four times as large, and the rest about twice.
-    diffusion = jnp.maximum(2 * values[0, highest_of(grid.points)].real - values[1, 0].real, 0.0) / (
-        2 * np.pi**2
-    )
+    excess = 2 * values[0, highest_of(grid.points)].real - values[1, 0].real
+    diffusion = jnp.maximum(excess, 0.0) / (2 * np.pi**2)
     squares = angles**2 + _alias_share(grid) * (_aliases(grid) ** 2 - angles**2)
     return multiplier._replace(smooth=multiplier.smooth + diffusion * (squares - 4 * np.sin(angles / 2) ** 2))
 

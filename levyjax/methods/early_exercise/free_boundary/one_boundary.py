@@ -56,9 +56,8 @@ def solve(grid: PriceGrid, generator: Multiplier, obstacle: Spectrum, steps: Ste
         carried = step.blend(behind)
         change = Multiplier(*(step.implicit * g - carried * s for g, s in zip(generator, slope, strict=True)))
         operator, known = 1 - change.upwind(grid), step.blend(earlier)
-        premium, boundary = _exercise(
-            grid, operator, known, obstacle(step.end), step.number == steps.taken - 1
-        )
+        is_last = step.number == steps.taken - 1
+        premium, boundary = _exercise(grid, operator, known, obstacle(step.end), is_last)
         before = jnp.where(step.number == 0, boundary, state.mean_boundary)
         return _State(
             premiums=jnp.concatenate([premium[None], earlier[:-1]]),
@@ -71,11 +70,8 @@ def solve(grid: PriceGrid, generator: Multiplier, obstacle: Spectrum, steps: Ste
 
     zero = jnp.zeros_like(fastest)
     premiums = jnp.stack([jnp.zeros_like(generator.smooth)] * ORDER)
-    today = steps.march(
-        advance,
-        _State(premiums, jnp.stack([zero] * ORDER), zero, zero, zero, zero),
-        generator.upwind(grid),
-    )
+    start = _State(premiums, jnp.stack([zero] * ORDER), zero, zero, zero, zero)
+    today = steps.march(advance, start, generator.upwind(grid))
     return values_of(today.premiums[0]), jnp.arange(grid.points) > today.boundary
 
 

@@ -81,9 +81,8 @@ class Steps(NamedTuple):
         """The share of the second-order formula. Half makes the third stable under a drift with no noise."""
         z = lax.stop_gradient(change) * (_TURN / self.taken)
         growth = jnp.where(jnp.abs(z.imag) < _STABLE_BEYOND, jnp.minimum(z.imag**4 / 4, _MOST_GROWTH), 0.0)
-        return jnp.clip(
-            ((growth + z.real - z.real.max()).max() * self.taken - _HARMLESS_GROWTH) / 2, 0.0, 0.5
-        )
+        total = (growth + z.real - z.real.max()).max() * self.taken
+        return jnp.clip((total - _HARMLESS_GROWTH) / 2, 0.0, 0.5)
 
     def _table(self, caution: Array) -> Step:
         number, turn = np.arange(self.most).reshape(-1, BLOCK), _TURN / self.taken

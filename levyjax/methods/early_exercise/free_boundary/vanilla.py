@@ -7,7 +7,9 @@ import numpy as np
 from jax import Array, lax
 
 from levyjax.contracts.early_exercise import American
+from levyjax.markets.market import Market
 from levyjax.methods.base import Estimate
+from levyjax.methods.early_exercise.boundary_iteration.options import Options, as_puts
 from levyjax.methods.early_exercise.free_boundary import any_region, one_boundary
 from levyjax.methods.early_exercise.free_boundary.european import european_put
 from levyjax.methods.early_exercise.free_boundary.grid import Generator, PriceGrid
@@ -30,16 +32,12 @@ def has_two_boundaries(call: Any, rate: Any, dividend: Any) -> Any:
 
 
 def value(
-    model: LevyModel, contract: American, market: Any, points: int, steps: Steps, between: bool
+    model: LevyModel, contract: American, market: Market, points: int, steps: Steps, between: bool
 ) -> Estimate:
     """The prices, and the least error to own to. `between` allows for two boundaries."""
-    call, maturity = contract.call, contract.maturity
+    call = contract.call
     # A call is a put on the strike, struck at the spot, with the two rates swapped.
-    unit, asset = jnp.where(call, market.spot, contract.strike), jnp.where(call, contract.strike, market.spot)
-    rate, dividend = (
-        jnp.where(call, market.dividend, market.rate),
-        jnp.where(call, market.rate, market.dividend),
-    )
+    asset, unit, maturity, rate, dividend = puts = as_puts(contract, market)
     generator = Generator(model, maturity, rate, dividend, call)
     tails = tails_of(generator)
 
@@ -47,9 +45,8 @@ def value(
     x = jnp.log(jnp.where(ordinary, asset, 1.0) / jnp.where(ordinary, unit, 1.0))
     on_grid = ordinary & _in_reach(tails, rate, dividend, x)
     x = jnp.where(on_grid, x, 0.0)
-    grid = _lay_out(
-        tails, lax.stop_gradient(x), points, any_region.finest_width(generator, points) if between else 0.0
-    )
+    finest = any_region.finest_width(generator, points) if between else 0.0
+    grid = _lay_out(tails, lax.stop_gradient(x), points, finest)
 
     put = european_put(grid, generator)
     if between:
@@ -66,11 +63,9 @@ def value(
         two = has_two_boundaries(call, market.rate, market.dividend)
         gap += nan_curvature_where(two & on_grid & (gap > 0), premium.mean())
 
-    certain = _best_without_noise(unit, asset, rate, dividend, maturity)
-    price = jnp.where(on_grid, paid + unit * gap, certain)
-    stepped = jnp.where(
-        on_grid & (gap > 0), jnp.abs(premium[cell_of(grid.position(x))]) / grid.weight(x), 0.0
-    )
+    price = jnp.where(on_grid, paid + unit * gap, _best_without_noise(puts))
+    at_spots = jnp.abs(premium[cell_of(grid.position(x))]) / grid.weight(x)
+    stepped = jnp.where(on_grid & (gap > 0), at_spots, 0.0)
     return Estimate(price, jnp.where(ordinary, unit * (least_error() + steps.least_error() * stepped), 0.0))
 
 
@@ -83,12 +78,9 @@ def _in_reach(tails: Tails, rate: Array, dividend: Array, x: Array) -> Array:
     return ((x < down) & (x > -up)) | (jnp.abs(x - turning) < down + up) & (turning < 0)
 
 
-def _best_without_noise(unit: Array, asset: Array, rate: Array, dividend: Array, maturity: Array) -> Array:
+def _best_without_noise(puts: Options) -> Array:
     """The put's value if the choice is between today, maturity and never."""
-    today, at_maturity = (
-        unit - asset,
-        unit * jnp.exp(-rate * maturity) - asset * jnp.exp(-dividend * maturity),
-    )
+    today, at_maturity = puts.strike - puts.spot, puts.exercised_at(puts.maturity)
     best = jnp.where(at_maturity > today, at_maturity, today)
     return jnp.where(best > 0, best, 0.0)
 

@@ -48,9 +48,8 @@ def branch_points(model: HasCuts, upper: Array) -> tuple[Array, Array]:
 def log_moment(model: HasCuts, upper: Array, p: Array, log_distance: Array) -> Array:
     """log E (S/F)^p over one year, given log(1 − p/branch point) as well, which names the bank."""
     other = stored(log1p(p * (-1 / branch_points(model, upper)[1])))
-    exponent = model.exponent_from_logs(
-        jnp.where(upper, log_distance, other), jnp.where(upper, other, log_distance)
-    )
+    up, down = jnp.where(upper, log_distance, other), jnp.where(upper, other, log_distance)
+    exponent = model.exponent_from_logs(up, down)
     return stored(exponent - p * _real_exponent(model, 1.0))
 
 

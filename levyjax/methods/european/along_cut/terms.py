@@ -21,7 +21,7 @@ _PHASE_RATE = 4.0
 
 
 class Sizes(NamedTuple):
-    """How many nodes a path has, and the log of the accuracy that they aim for."""
+    """How many nodes a path has, and the log of their tolerance."""
 
     cut: int
     circle: int
@@ -96,9 +96,8 @@ def around_branch_point(model: HasCuts, t: Array, path: Path, sizes: Sizes) -> T
     log_moments = t[..., None] * log_moment(model, path.upper, p, log_distance)
     level = log_moments + log_distance - log(p * (p - 1) / jnp.abs(branch))
     noise = step * fine * _rounding(jnp.abs(log_moments))
-    return Terms(
-        jnp.where(present, p, 1), jnp.where(present, level, 0), step * fine, step * (fine - coarse), noise
-    )
+    p, level = jnp.where(present, p, 1), jnp.where(present, level, 0)
+    return Terms(p, level, step * fine, step * (fine - coarse), noise)
 
 
 def integrate(terms: Terms, k: Array) -> tuple[Array, Array]:

@@ -58,10 +58,8 @@ def plan(settings: Settings, model: FourierModel, t: Array) -> tuple[Tails, Stri
     else:
         step = jnp.broadcast_to(settings.strike_spacing, t.shape)
         # These strikes do not wrap around, so the spline stops short of the ends.
-        first, last = (
-            -(settings.size // 2 - spline.REACH) * step,
-            (settings.size // 2 - spline.REACH - 1) * step,
-        )
+        cells = settings.size // 2 - spline.REACH
+        first, last = -cells * step, (cells - 1) * step
     return tails, stored(StrikeGrid(damping, spacing, step, period, first, last))
 
 

@@ -22,9 +22,8 @@ class Settings(Record):
     def rules(self) -> Iterator[Rule]:
         whole = isinstance(self.size, int | np.integer)
         yield Rule("size", self.size, whole and 16 <= self.size <= 2**24, "be an integer from 16 to 2**24")
-        yield Rule(
-            "weights", self.weights, self.weights in ("trapezoid", "simpson"), "be trapezoid or simpson"
-        )
+        known = self.weights in ("trapezoid", "simpson")
+        yield Rule("weights", self.weights, known, "be trapezoid or simpson")
         for name, domain in (("damping", FINITE), ("spacing", POSITIVE), ("strike_spacing", POSITIVE)):
             if (value := getattr(self, name)) is not None:
                 if np.ndim(value):

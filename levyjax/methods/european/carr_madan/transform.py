@@ -26,9 +26,8 @@ def calls_on(
     transform = exp(log_characteristic) / ((damping + 1j * v) * (damping + 1 + 1j * v))
     terms = transform * (spacing / np.pi * _rule(settings))
     # A sharp end would ring at every strike. A smooth one errs only next to a spike in the density.
-    taper = (
-        1.0 if settings.is_textbook else erfc((jnp.arange(settings.size) / settings.size - 0.7) / 0.07) / 2
-    )
+    share = jnp.arange(settings.size) / settings.size
+    taper = 1.0 if settings.is_textbook else erfc((share - 0.7) / 0.07) / 2
     if settings.strike_spacing is None:
         angle = 2 * np.pi / settings.size * jnp.arange(settings.size)
         sums = jnp.fft.fft(terms * taper * spline.prefilter(angle))
@@ -63,9 +62,8 @@ def _rule(settings: Settings) -> np.ndarray:
 
 def images(tails: Tails, grid: StrikeGrid, k: Array) -> Array:
     """A bound on the options a period away on each side, which the sum cannot tell from this one."""
-    images = sum(
-        jnp.exp(grid.damping * shift + tails.log_bound(k + shift)) for shift in (grid.period, -grid.period)
-    )
+    shifts = grid.period, -grid.period
+    images = sum(jnp.exp(grid.damping * shift + tails.log_bound(k + shift)) for shift in shifts)
     return jnp.where(jnp.abs(k) <= grid.period, 2 * images, jnp.inf)
 
 

@@ -63,15 +63,13 @@ class Lattice(NamedTuple):
         c_moments = stored(legs.log_moment(jnp.zeros_like(orders), orders))
         c = jnp.minimum(0.5, jnp.where(c_moments < _LARGEST_LOG_MOMENT, orders, _ORDERS[0]).max(-1) / 3)
         # The image of the smallest strike must reach far out of the money.
-        c_period = _least_ratio(
-            depth + c_moments - orders * math.log(smallest_strike()), orders - c[..., None]
-        )
+        log_strike = math.log(smallest_strike())
+        c_period = _least_ratio(depth + c_moments - orders * log_strike, orders - c[..., None])
 
         # The poles at c = 0 and −1 need moments too. The one at −2 only measures what they leave out.
         shifts = jnp.stack(jnp.broadcast_arrays(c, 0.0, -1.0, -2.0), axis=-1)[..., None]
-        on_contour, exchange, slope, bend = jnp.unstack(
-            stored(legs.log_moment(orders[..., None, :], shifts)), axis=-2
-        )
+        moments = stored(legs.log_moment(orders[..., None, :], shifts))
+        on_contour, exchange, slope, bend = jnp.unstack(moments, axis=-2)
         b_moments = jnp.maximum(on_contour, slope)
         beyond = _least_ratio((depth + b_moments + orders)[..., None, :], _ORDERS - _ORDERS[:, None])
         periods = jnp.maximum(jnp.maximum(depth / orders, beyond), c_period[..., None])

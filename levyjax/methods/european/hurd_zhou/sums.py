@@ -77,10 +77,8 @@ def over_plane(legs: Legs, lattice: Lattice, x: Array, k: Array, size: int) -> S
 
         index = diagonal[..., None] + np.arange(2 * TILE - 1)
         weight = (1 + jnp.sign(index)) * (wanted * lattice.step**2 / (2 * np.pi) ** 2)[..., None]
-        whole, shell = (
-            terms * (weight * taper)[..., _DIAGONALS]
-            for taper in _tapers(index / (size - 2 * margin[..., None]))
-        )
+        tapers = _tapers(index / (size - 2 * margin[..., None]))
+        whole, shell = (terms * (weight * taper)[..., _DIAGONALS] for taper in tapers)
         height = jax.lax.stop_gradient(jnp.abs(whole.real) + jnp.abs(whole.imag))
         noise = epsilon() * height * (32 + jnp.abs(gamma_both)[..., _DIAGONALS])
         waves = stored(exp(-b * x[..., None]))[..., None, :]
