@@ -130,9 +130,14 @@ def by_standard_maturity(law: Law, poles: tuple[float, ...], x: Array, t: Array,
     constant, *slopes = (
         _as_rows(a, x.ndim) for a in (log(weights * payoff_transform(s, poles)), s, exponent)
     )
-    return _summed(constant, tuple(slopes), (x, t), row).integral(
-        x, crossing, t * size, coarseness, law.precision
-    )
+    sums = _summed(constant, tuple(slopes), (x, t), row)
+    value, error, _ = sums.integral(x, crossing, t * size, coarseness, law.precision)
+    return Integral(value, error + _least_error(), crossing)
+
+
+def _least_error() -> float:
+    """Far beyond its cell a contour's nodes alias, and the sums agree on a tiny number that is wrong."""
+    return epsilon() ** 2
 
 
 def _cells(law: Law, t: Array) -> _Cells:
@@ -194,7 +199,7 @@ def _read(law: Law, tables: _Tables, poles: tuple[float, ...], x: Array, row: Ar
     value, error, _ = sums.integral(x, crossing, size, coarseness, law.precision)
     known = _integral_of_atom(poles, jnp.where(subtracted, x - spike, 0), crossing)
     known = jnp.where(subtracted, (1 - _LEFT_OVER) * known, 0)
-    return Integral(value + known, error + epsilon() * (known != 0), crossing)
+    return Integral(value + known, error + _least_error() + epsilon() * (known != 0), crossing)
 
 
 def _straightened(law: Law, t: Array, cells: _Cells) -> BentOrStraight:
