@@ -13,7 +13,7 @@ from levyjax._core.rules import POSITIVE, Rule
 from levyjax.contracts.base import Option
 from levyjax.contracts.dates import Dated, schedule
 from levyjax.contracts.on_path import Path, PaysOnPath
-from levyjax.markets.schedules import series
+from levyjax.markets.schedules import count_of, in_use, series, values_of
 
 
 @final
@@ -38,13 +38,24 @@ class Asian(Option, Dated, PaysOnPath):
             raise ValueError(f"geometric must be True or False, but is {self.geometric!r:.60}")
         yield from super().rules()
         # All options share the fixings, so a bad one spoils each of them.
-        fixings = POSITIVE.rule("past", self.past)
+        fixings = POSITIVE.rule("past", values_of(self.past))
         yield fixings._replace(holds=fixings.holds.all())
 
     def observed(self) -> Array:
         return self.times()
 
+    def average(self, spots: Array) -> Array:
+        """The mean of the past fixings and of these prices on the dates."""
+        fixings = jnp.concatenate([values_of(self.past), spots])
+        counted = jnp.concatenate([in_use(self.past), in_use(self.dates)])
+        return (
+            jnp.exp(jnp.log(fixings).mean(where=counted)) if self.geometric else fixings.mean(where=counted)
+        )
+
+    def count_fixings(self) -> Real:
+        """How many prices the mean is of, past and to come."""
+        return count_of(self.past) + count_of(self.dates)
+
     def paid_on(self, path: Path) -> Array:
-        fixings = jnp.concatenate([self.past, path.spots])
-        mean = jnp.exp(jnp.log(fixings).mean()) if self.geometric else fixings.mean()
+        mean = self.average(path.spots)
         return jnp.maximum(jnp.where(self.call, mean - self.strike, self.strike - mean), 0.0)

@@ -11,6 +11,7 @@ from levyjax._core.records import Real, real
 from levyjax._core.rules import Rule
 from levyjax.contracts.dates import Dated, schedule
 from levyjax.contracts.on_path import Path, PaysOnPath
+from levyjax.markets.schedules import in_use, values_of
 from levyjax.markets.times import after
 
 
@@ -44,7 +45,7 @@ class Cliquet(Dated, PaysOnPath):
 
     def periods(self) -> Array:
         """Whether a return ends on each date. A date of 0 only starts one."""
-        return jnp.ones(self.dates, bool) if self.evenly_spaced else after(self.dates, 0.0)
+        return jnp.asarray(in_use(self.dates)) & (self.evenly_spaced or after(values_of(self.dates), 0.0))
 
     def rules(self) -> Iterator[Rule]:
         yield from super().rules()

@@ -12,7 +12,7 @@ from jax import Array
 from levyjax._core.records import Real, as_real, replaced
 from levyjax._core.rules import MOST_TIMES, Rule, check_size
 from levyjax.contracts.base import Contract
-from levyjax.markets.schedules import increasing
+from levyjax.markets.schedules import Padded, capacity_of, count_of, increasing, values_of
 from levyjax.markets.times import even_dates, further_off, not_after, within_life
 
 _MOST_DATES = 2**20
@@ -64,34 +64,40 @@ class Dated(Contract):
     @property
     def evenly_spaced(self) -> bool:
         """Whether `dates` is a count."""
-        return isinstance(self.dates, int)
+        return self.dates.values is None if isinstance(self.dates, Padded) else isinstance(self.dates, int)
 
     def times(self) -> Array:
-        """The dates in years from today, along a last axis."""
+        """The dates in years from today, along a last axis. Padding repeats the last."""
         maturity = jnp.asarray(self.maturity)[..., None]
         if self.evenly_spaced:
-            return even_dates(maturity, jnp.arange(1.0, self.dates + 1), self.dates)
-        return within_life(self.dates, maturity)
+            count = count_of(self.dates)
+            return even_dates(
+                maturity, jnp.minimum(jnp.arange(1.0, capacity_of(self.dates) + 1), count), count
+            )
+        return within_life(values_of(self.dates), maturity)
 
     def ends_on_date(self) -> Array | bool:
         """Whether maturity is among the dates."""
-        return self.continuous or self.evenly_spaced or not_after(self.maturity, self.dates[-1])
+        return self.continuous or self.evenly_spaced or not_after(self.maturity, values_of(self.dates)[-1])
 
     def rules(self) -> Iterator[Rule]:
         if self.continuous and self.needs_dates:
             raise ValueError(f"{type(self).__name__} needs dates: a count of equal steps or a list of times")
         yield from super().rules()
         if not (self.continuous or self.evenly_spaced):
-            dates = self.dates
+            dates = values_of(self.dates)
             yield Rule("dates", dates, not_after(0.0, dates).all(), "be >= 0")
-            yield increasing("dates", dates)
+            yield increasing("dates", self.dates)
             yield Rule("the last of dates", dates[-1], not_after(dates[-1], self.maturity), "be <= maturity")
 
     def postponed(self, time: Real) -> Self:
         later = super().postponed(time)
         if self.continuous or self.evenly_spaced:
             return later
-        return replaced(later, dates=further_off(self.dates, time))
+        times = further_off(values_of(self.dates), time)
+        return replaced(
+            later, dates=replaced(self.dates, values=times) if isinstance(self.dates, Padded) else times
+        )
 
     def kind(self) -> str:
         return super().kind() + " without dates" * self.continuous

@@ -12,6 +12,7 @@ from levyjax.contracts.base import Option
 from levyjax.contracts.dates import Dated
 from levyjax.contracts.events import Change, Event, Space
 from levyjax.contracts.payoffs import Formula, Payoff, Vanilla
+from levyjax.markets.schedules import count_of
 
 
 class Stepped(Dated):
@@ -78,7 +79,7 @@ def on_later_dates(contract: Stepped, space: Space, values: Array) -> Array:
     if not contract.evenly_spaced or all(e.is_choice or e.is_barrier for e in contract.events(0.0)):
         return values
     change = contract.on_date(space, 0.0)
-    return lax.scan(lambda values, _: (change(values), None), values, length=contract.dates - 1)[0]
+    return lax.fori_loop(1, count_of(contract.dates), lambda _, values: change(values), values)
 
 
 class SteppedOption(Stepped, Option):

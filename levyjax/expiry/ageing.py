@@ -27,6 +27,7 @@ from levyjax.expiry.corners import FARTHEST, of_piecewise_linear, of_spread
 from levyjax.expiry.jumps import Corners, Instant, convexity, instant_of_factor, instant_of_price
 from levyjax.expiry.payments import after_move, looks_later, payment
 from levyjax.markets.market import Market
+from levyjax.markets.schedules import capacity_of, count_of, in_use
 from levyjax.models.base import FourierModel, Model
 from levyjax.models.capabilities import Driven, HasFactors, offers
 
@@ -81,7 +82,7 @@ def _finished(contract: Contract, markets: tuple[Market, ...], undiscounted: Age
         slope = jnp.where(contract.knocked(spots[0]) & (after is None), 0, slope)
     if isinstance(contract, American | Bermudan):
         # If waiting costs something, the holder exercises on the first date.
-        slope = jnp.maximum(slope, slope / len(contract.times()) if contract.evenly_spaced else 0)
+        slope = jnp.maximum(slope, slope / count_of(contract.dates) if contract.evenly_spaced else 0)
     on_corner = undiscounted.clearance <= _ON_CORNER * epsilon()
     return Ageing(jnp.where(on_corner, jnp.nan, slope), undiscounted.clearance)
 
@@ -103,12 +104,12 @@ def _of_one_asset(contract: Contract, motion: _Motion) -> Ageing | None:
     if (levels := _levels(contract, motion.spot)) is None:
         return None
     corners = of_piecewise_linear(paid, levels, motion.spot)
-    slope = jax.grad(paid)(motion.spot) * motion.drift
+    slope = jax.jacfwd(paid)(motion.spot) * motion.drift
     if all(payoff.smooth for payoff in _payoffs(contract)):
         return Ageing(slope + motion.instant.gain(corners), _clearance(corners))
     # A user's formula may bend anywhere, so what a jump adds is not known.
     variance = -8 * convexity(motion.law, jnp.array([0.5]))[0]
-    slope += variance / 2 * motion.spot**2 * jax.grad(jax.grad(paid))(motion.spot)
+    slope += variance / 2 * motion.spot**2 * jax.jacfwd(jax.jacfwd(paid))(motion.spot)
     return Ageing(jnp.where(motion.instant.is_diffusion(), slope, jnp.nan), _just_clear())
 
 
@@ -123,7 +124,7 @@ def _levels(contract: Contract, spot: Array) -> list[Array] | None:
     if isinstance(contract, OnExtreme):
         return [contract.level(spot)]
     if isinstance(contract, Cliquet):
-        others = (len(contract.periods()) - 1) * jnp.clip(0.0, *contract.local_bounds())
+        others = (count_of(contract.dates) - 1) * jnp.clip(0.0, *contract.local_bounds())
         bounds = [*contract.local_bounds(), *(bound - others for bound in contract.global_bounds())]
         return [spot * (1 + bound) for bound in bounds]
     return None
@@ -139,21 +140,20 @@ def _of_average(option: Asian, motion: _Motion) -> Ageing:
     """A move counts by the share of the fixings that are still to come."""
     if not looks_later(option):
         return Ageing(jnp.zeros(()), _just_clear())
-    count, spot, strike = int(option.dates), motion.spot, option.strike
-    shares = jnp.arange(1, count + 1) / (count + len(option.past))
-    fixings = jnp.concatenate([option.past, jnp.full(count, spot)])
+    count, spot, strike = count_of(option.dates), motion.spot, option.strike
+    shares = jnp.minimum(jnp.arange(1.0, capacity_of(option.dates) + 1), count) / option.count_fixings()
+    mean, weights = option.average(jnp.full_like(shares, spot)), in_use(option.dates) / count
     if option.geometric:
-        mean = jnp.exp(jnp.log(fixings).mean())
         drifts = mean * (shares * motion.drift / spot + convexity(motion.law, shares))
         sizes, moving, powers = jnp.log(strike / mean) / shares, mean + 0 * shares, shares
     else:
-        mean, moving, powers = fixings.mean(), shares * spot, jnp.ones(count)
+        moving, powers = shares * spot, jnp.ones_like(shares)
         drifts, sizes = shares * motion.drift, jnp.log1p(jnp.maximum((strike - mean) / moving, -1))
     side = jnp.where(abs(sizes) < FARTHEST, jnp.sign(strike - mean), 0)
-    amounts = jnp.stack([mean - moving - strike, moving], -1) * side[:, None] / count
+    amounts = jnp.stack([mean - moving - strike, moving], -1) * (side * weights)[:, None]
     corners = Corners(jnp.clip(sizes, -FARTHEST, FARTHEST), amounts, jnp.stack([0 * powers, powers], -1))
     sign = jnp.where(option.call, 1, -1)
-    slope = jnp.where(sign * (mean - strike) > 0, sign * drifts.mean(), 0)
+    slope = jnp.where(sign * (mean - strike) > 0, sign * (weights * drifts).sum(), 0)
     return Ageing(slope + motion.instant.gain(corners), abs(corners.sizes).min())
 
 

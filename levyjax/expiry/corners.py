@@ -23,7 +23,7 @@ def of_piecewise_linear(paid: Callable[[Array], Array], levels: Sequence[Array],
     ends = jnp.append(sizes[1:], jnp.inf)
     margins = jnp.minimum((ends - sizes) / 2, 1)
     prices = lax.stop_gradient(spot * jnp.exp(jnp.clip(0.0, sizes + margins, ends - margins)))
-    values, slopes = jax.vmap(jax.value_and_grad(paid))(prices)
+    values, slopes = jax.jvp(jax.vmap(paid), (prices,), (jnp.ones_like(prices),))
     lines = jnp.stack([values - slopes * prices, slopes * spot], -1)
     sizes, changes, rounding = sizes[1:], jnp.diff(lines, axis=0), 64 * epsilon() * abs(lines[1:]).sum(-1)
     counts = (abs(sizes) < FARTHEST) & (abs(changes).sum(-1) > rounding)

@@ -1,9 +1,10 @@
 """Term structures of interest rates and dividend yields."""
 
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, Self, final
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from levyjax._core.promotion import with_standard_promotion
@@ -33,12 +34,16 @@ class Curve(Record):
         yield increasing("times", self.times)
         yield FINITE.rule("rates", self.rates)
 
+    def knots(self) -> Real:
+        """The times at which the forward rate may jump. It does not at the last, as that rate goes on."""
+        return self.times[:-1]
+
     @with_standard_promotion
     def accrued(self, time: Real) -> Array:
         """The forward rate's integral from today to `time`: minus the log discount factor."""
         times, totals = (jnp.pad(column, (1, 0)) for column in (self.times, self.times * self.rates))
         # A knot belongs to the period that it ends.
-        period = after(jnp.asarray(time)[..., None], self.times[:-1]).sum(-1)
+        period = after(jnp.asarray(time)[..., None], self.knots()).sum(-1)
         return totals[period] + self.forward_rates()[period] * (time - times[period])
 
     @with_standard_promotion
@@ -60,6 +65,16 @@ class Curve(Record):
     def postponed(self, time: Real) -> Self:
         """The same zero rates, at knots that are `time` further off."""
         return replaced(self, times=self.times + time)
+
+
+@final
+class PaddedCurve(Curve):
+    """A curve of `count` knots, followed by others that no option lives to see."""
+
+    count: Real
+
+    def knots(self) -> Real:
+        return jnp.where(np.arange(1, len(self.times)) < self.count, self.times[:-1], self.times[1:])
 
 
 def as_rate(value: Any, field: str) -> Any:

@@ -143,7 +143,7 @@ class Market(Record):
 
     def knots(self) -> Array:
         """The times at which a forward rate may jump, in no order."""
-        return jnp.concatenate([jnp.zeros(0), *(curve.times[:-1] for curve in self.curves().values())])
+        return jnp.concatenate([jnp.zeros(0), *(curve.knots() for curve in self.curves().values())])
 
     def shifted(self, spot: Real, rate: Real) -> Self:
         """The market with these added to the spot and, in parallel, to the interest rate."""

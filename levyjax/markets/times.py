@@ -77,7 +77,7 @@ def time_within(start: Real, end: Real, first: Real, last: Real) -> Array:
     return jnp.where(meets(start, end, first, last), inside, 0.0)
 
 
-def even_dates(maturity: Real, numbers: Real, count: int) -> Array:
+def even_dates(maturity: Real, numbers: Real, count: Real) -> Array:
     """The dates of these numbers, of `count` equal steps that end at `maturity`.
 
     The last is exactly the maturity, and one such as 0.3 or 5/12 is the very float that those give.

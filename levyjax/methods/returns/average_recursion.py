@@ -3,19 +3,20 @@
 from typing import Any, final
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from levyjax._core.precision import digits, epsilon
+from levyjax._core.records import Real
 from levyjax._core.sharding import varying_as
 from levyjax.contracts.asian import Asian
 from levyjax.markets.market import Market
+from levyjax.markets.schedules import count_of, in_use, values_of
 from levyjax.methods.base import Estimate
 from levyjax.methods.returns.base import ReturnsMethod
 from levyjax.methods.returns.lewis import options_on
-from levyjax.methods.returns.periods import Periods, cumulant_at
+from levyjax.methods.returns.periods import Periods, cumulant_at, folded
 from levyjax.models.additive import AdditiveModel
 from levyjax.models.capabilities import offers
 from levyjax.numerics.elementary import exp, log1p
@@ -57,20 +58,22 @@ class AverageRecursion(ReturnsMethod):
         return isinstance(contract, Asian) and not contract.geometric and offers(model, AdditiveModel)
 
     def solve(self, model: AdditiveModel, contract: Asian, market: Market) -> Estimate:
-        periods = Periods.of(contract, market)
-        count = len(periods.end)
+        periods, count = Periods.of(contract, market), count_of(contract.dates)
         probe = Probe.of(
             lambda s: cumulant_at(model.envelope(), s)(periods), _HIGHEST_PER_SQUARE * self.nodes**2
         )
         # A return moves the share of the fixings that follow it, and smooths the mean as its square.
-        shares = 1 - jnp.arange(count, dtype=float) / count
+        shares = jnp.maximum(1 - jnp.arange(len(periods.end), dtype=float) / count, 0)
         probe = probe._replace(sizes=(shares[:, None] ** 2 * probe.sizes).sum(0))
         grid = GradedGrid.of(Line.reaching(probe.reach(), self.nodes), _BAND)
-        transform, centre = _law_of_sum(model, periods, probe.centre(), grid)
+        transform, centre = _law_of_sum(model, periods, count, probe.centre(), grid)
 
-        fixings = count + np.size(contract.past)
-        unit, mean = market.spot / fixings, market.growth(periods.end).sum()
-        strike = (contract.strike - contract.past.sum() / fixings) / unit
+        fixings, past = (
+            contract.count_fixings(),
+            jnp.sum(values_of(contract.past), where=in_use(contract.past)),
+        )
+        unit, mean = market.spot / fixings, market.growth(periods.end).sum(where=in_use(contract.dates))
+        strike = (contract.strike - past / fixings) / unit
         known = periods.end[-1] <= 0
         price, error = options_on(
             grid.line, transform, centre, mean, strike, contract.call, known, _LAST_BAND
@@ -80,7 +83,7 @@ class AverageRecursion(ReturnsMethod):
 
 
 def _law_of_sum(
-    model: AdditiveModel, periods: Periods, drifts: Array, grid: GradedGrid
+    model: AdditiveModel, periods: Periods, count: Real, drifts: Array, grid: GradedGrid
 ) -> tuple[Array, Array]:
     """E (R/centre)^s on the line, and the centre: the sum if every log return were its drift.
 
@@ -95,8 +98,7 @@ def _law_of_sum(
         (jnp.where(held, jnp.exp(-near / 2), 0), jnp.where(is_first, -1, jnp.expm1(near)))
     )
 
-    @jax.checkpoint
-    def step(state: tuple[Array, Array, Array], date: tuple[Periods, Array]) -> tuple[Any, None]:
+    def step(state: tuple[Array, Array, Array], date: tuple[Periods, Array]) -> tuple[Array, Array, Array]:
         (tilted, _, centre), (period, drift) = state, date
         masses = tilted * untilt
         masses += is_first * (1 - masses.sum())
@@ -106,8 +108,8 @@ def _law_of_sum(
         before = grid.transform(tilted)
         after = stored(before * exp(cumulant(period) - drift * s))
         # Only the change goes through the tapers, so their small losses do not add up over the dates.
-        return (tilted + widths * grid.inverse(after - before), after, (1 + centre) * jnp.exp(drift)), None
+        return tilted + widths * grid.inverse(after - before), after, (1 + centre) * jnp.exp(drift)
 
     start = varying_as((jnp.zeros_like(y), jnp.zeros_like(s), jnp.zeros(())), model, periods, drifts)
-    (_, transform, centre), _ = lax.scan(step, start, (periods, drifts), reverse=True)
+    _, transform, centre = folded(step, start, (periods, drifts), count, reverse=True)
     return transform, centre

@@ -1,6 +1,5 @@
 """Lookbacks with dates, by building the law of the extreme one date at a time."""
 
-import math
 from typing import Any, final
 
 import equinox as eqx
@@ -9,12 +8,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from levyjax._core.precision import epsilon
+from levyjax._core.records import Real
 from levyjax._core.sharding import varying_as
 from levyjax.contracts.lookback import OnExtreme
 from levyjax.markets.market import Market
+from levyjax.markets.schedules import count_of
 from levyjax.methods.base import Estimate
 from levyjax.methods.returns.base import ReturnsMethod
-from levyjax.methods.returns.periods import Periods, cumulant_at
+from levyjax.methods.returns.periods import Periods, cumulant_at, folded
 from levyjax.models.additive import AdditiveModel
 from levyjax.models.capabilities import offers
 from levyjax.numerics.derivatives import within
@@ -66,15 +67,17 @@ class ExtremeRecursion(ReturnsMethod):
         reaches = jnp.minimum(probe.reach(), self.nodes / (16 * abs(drifts)))
         reach = jnp.where(lasts, reaches, 0).max(initial=2)
         line = Line.reaching(reach, self.nodes, _UNIT)
-        tail, mean = _law_of_extreme(model, periods, repeats, drifts, line, upward)
+        count = count_of(contract.dates)
+        tail, mean = _law_of_extreme(model, periods, count, repeats, drifts, line, upward)
 
         # With R = exp(W) and k the level over the spot, E min(R, k) gives both E max(R, k) and itself.
         level, spot = contract.level(market.spot), market.spot
-        count = repeats * len(lasts)
         x, steepness = jnp.log(level / spot), sharpness(line.middle(_BAND))
         # Drift alone can carry a spike this far. There many tapers in a row act as one narrower one.
         carried = abs(x) < 2 * repeats * jnp.maximum(jnp.where(upward, drifts, -drifts), 0).sum()
-        narrower = NARROWER * jnp.maximum(1 - carried * jnp.sqrt(0.8 * math.log(count) / steepness), 0.25)
+        narrower = NARROWER * jnp.maximum(
+            1 - carried * jnp.sqrt(0.8 * jnp.log(1.0 * count) / steepness), 0.25
+        )
         value, error = line.invert(tail * reciprocal(1 - line.points), x, _BAND, narrower)
         lesser = within(level * value, 0, jnp.minimum(level, spot * mean))
         extreme = jnp.where(lasts.any(), jnp.where(upward, level + spot * mean - lesser, lesser), level)
@@ -85,7 +88,13 @@ class ExtremeRecursion(ReturnsMethod):
 
 
 def _law_of_extreme(
-    model: AdditiveModel, periods: Periods, repeats: int, drifts: Array, line: Line, upward: Array
+    model: AdditiveModel,
+    periods: Periods,
+    count: Real,
+    repeats: Real,
+    drifts: Array,
+    line: Line,
+    upward: Array,
 ) -> tuple[Array, Array]:
     """E exp(sW)/s on the line, which is the transform of W's tail, and E exp(W)."""
     s, middle = line.points, line.middle(_BAND)
@@ -93,24 +102,23 @@ def _law_of_extreme(
     # For a maximum the tail is 1 to the left of zero, and for a minimum 0 to the right.
     certain, to_lesser = stored((reciprocal(s), line.weights * reciprocal(1 - s)))
 
-    @jax.checkpoint
-    def through(state: tuple[Array, ...], date: tuple[Periods, Array]) -> tuple[Any, None]:
+    def through(state: tuple[Array, ...], date: tuple[Periods, Array]) -> tuple[Array, ...]:
         period, drift = date
         kept = stored(taper(line.stretch * jnp.sqrt(drift**2 + (2 * middle / line.top) ** 2), middle))
         transform, growth = stored((kept * exp(cumulant(period)), jnp.exp(period.carry)))
 
-        def step(state: tuple[Array, ...], _: None) -> tuple[Any, None]:
+        def step(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
             tail, mean = state[0] * transform, state[1] * growth
             lesser = (tail * to_lesser).real.sum()
             clipped_mean = jnp.where(upward, 1 + mean - lesser, lesser)
-            return (upward * certain + restrict(tail), clipped_mean, tail, mean), None
+            return upward * certain + restrict(tail), clipped_mean, tail, mean
 
-        following, _ = lax.scan(step, state, length=repeats)
+        following = lax.fori_loop(0, repeats, step, state)
         # A date of today adds nothing: today's price counts anyway.
         lasts = period.end > period.start
-        return jax.tree.map(lambda new, old: jnp.where(lasts, new, old), following, state), None
+        return jax.tree.map(lambda new, old: jnp.where(lasts, new, old), following, state)
 
     # The transform of the tail and the mean of the exponential: for W cut off at zero, and then for W.
     start = varying_as((certain, jnp.ones(())) * 2, model, periods, drifts, upward)
-    (_, _, tail, mean), _ = lax.scan(through, start, (periods, drifts), reverse=True)
+    _, _, tail, mean = folded(through, start, (periods, drifts), count, reverse=True)
     return tail, mean

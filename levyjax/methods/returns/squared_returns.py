@@ -11,6 +11,7 @@ from jax import Array, lax
 from levyjax._core.precision import epsilon
 from levyjax.contracts.variance import VarianceOption
 from levyjax.markets.market import Market
+from levyjax.markets.schedules import count_of
 from levyjax.methods.base import Estimate
 from levyjax.methods.returns.periods import Periods, cumulant_at, summed
 from levyjax.methods.returns.return_moments import ReturnMoments
@@ -32,6 +33,8 @@ _WITHOUT_DATES = 1e7, 1e5
 _UNIT = 0.5
 # What the average over each return may lose, beyond rounding.
 _LOSS_PER_DATE = 2.2e-13
+# Padded periods that a sum takes at once. Each block reads megabytes of weights, so a small one is wasteful.
+_AT_ONCE = 32
 
 
 @final
@@ -71,7 +74,7 @@ class SquaredReturns(VarianceMethod):
         s = line.points
         value, error = line.invert(exp(cumulant(s) - centre * s) * reciprocal(s * s), -strike / unit - centre)
         put = jnp.where(strike > 0, within(unit * value, jnp.maximum(strike - mean, 0), strike), 0)
-        count = 1 if contract.continuous else len(contract.times())
+        count = 1 if contract.continuous else count_of(contract.dates)
         leak = jnp.exp(-sharpness(line.middle(INVERSION_BAND))) + count * (_LOSS_PER_DATE + 16 * epsilon())
         error = jnp.where(strike > 0, unit * (error + leak), 0) + contract.call * mean_error
         price = jnp.where(contract.call, put + mean - strike, put)
@@ -101,7 +104,12 @@ def _log_laplace(
             total = averaged(cumulant(Periods.until(contract.maturity)))[0]
         else:
             periods, repeats = Periods.distinct(model, contract, market)
-            total = repeats * summed(lambda rows: log1p(averaged(stored(expm1(cumulant(rows))))), periods)
+            total = repeats * summed(
+                lambda rows: log1p(averaged(stored(expm1(cumulant(rows))))),
+                periods,
+                count_of(contract.dates),
+                _AT_ONCE,
+            )
         # At frequencies too high to count, noise could take the modulus above 1.
         return total - jnp.where(total.real > 0, total.real, 0)
 

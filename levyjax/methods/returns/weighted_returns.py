@@ -5,12 +5,12 @@ from typing import Any, final
 
 import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from levyjax.contracts.asian import Asian
 from levyjax.contracts.forward_start import ForwardStart
 from levyjax.markets.market import Market
+from levyjax.markets.schedules import count_of, in_use, values_of
 from levyjax.markets.times import not_after
 from levyjax.methods.base import Estimate
 from levyjax.methods.returns.base import ReturnsMethod
@@ -60,10 +60,9 @@ class WeightedReturns(ReturnsMethod):
             unit, strike = market.forward(start), contract.strike
             cumulant, known = _later_return(start, end, market), not_after(end, start)
         else:
-            past, later = len(contract.past), len(contract.times())
-            unit = market.spot * jnp.exp(
-                (jnp.log(contract.past).sum() - past * jnp.log(market.spot)) / (past + later)
-            )
+            past = jnp.log(values_of(contract.past)).sum(where=in_use(contract.past))
+            excess = past - count_of(contract.past) * jnp.log(market.spot)
+            unit = market.spot * jnp.exp(excess / contract.count_fixings())
             strike, cumulant = contract.strike / unit, _geometric_mean(contract, market)
             known = contract.times()[-1] <= 0
 
@@ -85,11 +84,12 @@ def _later_return(start: Array, end: Array, market: Market) -> Cumulant:
 
 
 def _geometric_mean(contract: Asian, market: Market) -> Cumulant:
-    periods = Periods.of(contract, market)
-    count = len(periods.end)
-    weights = (count - jnp.arange(count, dtype=float)) / (count + np.size(contract.past))
+    periods, count = Periods.of(contract, market), count_of(contract.dates)
+    weights = jnp.maximum(count - jnp.arange(len(periods.end), dtype=float), 0) / contract.count_fixings()
 
     def cumulant(model: Any, s: Array) -> Array:
-        return summed(lambda rows, weight: cumulant_at(model, weight[:, None] * s)(rows), periods, weights)
+        return summed(
+            lambda rows: cumulant_at(model, rows[1][:, None] * s)(rows[0]), (periods, weights), count
+        )
 
     return cumulant

@@ -22,6 +22,7 @@ from levyjax._core.records import Flag, Real
 from levyjax.contracts.stepped import Stepped
 from levyjax.markets.dividends import is_due
 from levyjax.markets.market import Market
+from levyjax.markets.schedules import capacity_of, count_of, in_use
 from levyjax.markets.times import after, coincide, earliest, elapsed, even_dates
 
 # The number of a stop that is not one of the contract's dates.
@@ -155,24 +156,22 @@ def on_dates(contract: Stepped, market: Market, breaks: Array, longest: int, to_
 
     Unless `to_today`, the step from the first date is left to the caller.
     """
-    maturity, date = contract.maturity, None
+    maturity, count, date = contract.maturity, count_of(contract.dates), None
     if contract.evenly_spaced:
         ex_dates = jnp.zeros(0) if market.cash is None else market.cash.times
         fixed = jnp.append(breaks, ex_dates)
         numbers, longest = _ends_of_runs(contract, fixed, longest)
-        date = functools.partial(even_dates, maturity, count=contract.dates)
+        date = functools.partial(even_dates, maturity, count=count)
         stops = _stops(market, maturity, date(numbers), True, numbers)
         # As time passes, a break or an ex-date overtakes a counted date. Theta must be that side's slope.
-        tied = (
-            coincide(stops.times[:, None], fixed).any(1) & (stops.numbers % contract.dates > 0) & ~stops.drops
-        )
+        tied = coincide(stops.times[:, None], fixed).any(1) & (stops.numbers % count > 0) & ~stops.drops
         lag = max(_LAG, _LAG_ROUNDINGS * epsilon()) * jax.lax.stop_gradient(maturity)
         stops = stops._replace(times=stops.times + lag * (tied & stops.used))
     else:
         times, longest = jnp.append(contract.times(), maturity), 1
         # Today's events are the caller's, and those at maturity open the first run.
-        used = jnp.ones(len(times), bool).at[0].set(after(times[0], 0.0))
-        used = used.at[-2].set(used[-2] & after(maturity, times[-2]))
+        used = jnp.append(in_use(contract.dates), True).at[0].set(after(times[0], 0.0))
+        used = used.at[count - 1].set(used[count - 1] & after(maturity, times[-2]))
         stops = _stops(market, maturity, times, used, jnp.arange(len(times)).at[-1].set(_UNDATED))
 
     # Even stops that coincide have a step between them, of no length, as they may move apart.
@@ -197,14 +196,15 @@ def on_dates(contract: Stepped, market: Market, breaks: Array, longest: int, to_
 
 
 def _ends_of_runs(contract: Stepped, breaks: Array, longest: int) -> tuple[Array, int]:
-    """The numbers of the evenly spaced dates at which runs end: a few, and those around each break."""
-    count = contract.dates
-    longest = longest if longest == 1 else max(min(longest, count - 1), math.isqrt(count))
-    regular = np.unique(np.r_[np.arange(1, count, longest), count])
-    if len(regular) + 3 * len(breaks) >= count:
-        return jnp.arange(1, count + 1), 1
-    if not len(breaks):
-        return jnp.asarray(regular), longest
+    """The numbers of the evenly spaced dates at which runs end: a few, and those around each break.
+
+    A number may come several times, which makes runs of no steps.
+    """
+    count, most = count_of(contract.dates), capacity_of(contract.dates)
+    longest = longest if longest == 1 else max(min(longest, most - 1), math.isqrt(most))
+    regular = jnp.minimum(np.r_[np.arange(1, most, longest), most], count)
+    if longest == 1 or not len(breaks):
+        return regular, longest
     nearest = jnp.round(count * jax.lax.stop_gradient(breaks / contract.maturity))
     around = jnp.clip(jnp.nan_to_num(nearest)[:, None] + np.array([-1, 0, 1]), 1, count).astype(int)
     return jnp.sort(jnp.concatenate([regular, around.ravel()])), longest

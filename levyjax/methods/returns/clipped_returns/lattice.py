@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from levyjax._core.precision import digits, epsilon
+from levyjax._core.records import Real
 from levyjax.methods.returns.clipped_returns.table import Row, puts
 from levyjax.numerics.elementary import exp, expm1, reciprocal
 from levyjax.numerics.fusion import stored
@@ -34,7 +35,7 @@ class Returns(NamedTuple):
     rows: Row
     counted: Array
     """Whether each row is a return of the contract."""
-    repeats: int
+    repeats: Real
     """How many returns a row stands for."""
     floor: Array
     cap: Array

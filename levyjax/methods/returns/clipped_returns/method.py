@@ -70,7 +70,7 @@ class ClippedReturns(ReturnsMethod):
         lower, upper, _ = jnp.broadcast_arrays(*contract.global_bounds(), market.spot)
         floored = lower > -jnp.inf
         strikes = jnp.concatenate([jnp.where(floored, lower, jnp.inf), upper])
-        lesser, error = mean_of_lesser(returns, strikes, mean, _CELLS_PER_NODE * self.nodes)
+        lesser, error = mean_of_lesser(returns, contract.dates, strikes, mean, _CELLS_PER_NODE * self.nodes)
         under_lower, under_upper = jnp.split(lesser, 2)
         value = within(under_upper + jnp.where(floored, lower - under_lower, 0), lower, upper)
         live = periods.end[-1] > 0

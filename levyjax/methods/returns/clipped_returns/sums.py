@@ -1,16 +1,19 @@
 """The law of the sum of the clipped returns, and puts on it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from levyjax._core.records import Real
 from levyjax._core.sharding import varying_as
+from levyjax.markets.schedules import capacity_of, count_of
 from levyjax.methods.returns.clipped_returns.lattice import Lattice, Returns, clipped, extent, tail_exponent
 from levyjax.methods.returns.clipped_returns.table import Row
+from levyjax.methods.returns.periods import folded
 from levyjax.numerics.derivatives import within
 from levyjax.numerics.elementary import exp, reciprocal
 from levyjax.numerics.fusion import stored
@@ -36,7 +39,9 @@ class _Sum(NamedTuple):
     """The generating function of the number of caps on those paths, at roots of unity."""
 
 
-def mean_of_lesser(returns: Returns, strikes: Array, mean: Array, size: int) -> tuple[Array, Array]:
+def mean_of_lesser(
+    returns: Returns, dates: Any, strikes: Array, mean: Array, size: int
+) -> tuple[Array, Array]:
     """E min(Σ, strike) and its error, for the sum Σ whose mean is given. A strike may be +inf."""
     count, (least_return, least_sum, typical) = returns.number, extent(returns)
     middle = returns.total(typical)
@@ -50,7 +55,9 @@ def mean_of_lesser(returns: Returns, strikes: Array, mean: Array, size: int) -> 
     floor = jnp.where(least_return > returns.floor, jnp.minimum(least_return, returns.cap), returns.floor)
     cap = jnp.minimum(returns.cap, floor + lattice.length - 2 * lattice.cell)
     log_scales = lattice.damping * lax.stop_gradient(typical - floor)
-    total, unresolved = _multiplied(returns._replace(floor=floor, cap=cap), lattice, jnp.exp(log_scales))
+    total, unresolved = _multiplied(
+        returns._replace(floor=floor, cap=cap), dates, lattice, jnp.exp(log_scales)
+    )
 
     above, levels = used - count * floor, (cap - floor) * np.arange(len(total.caps))
     on_atoms = (jnp.fft.ifft(total.caps).real * jnp.maximum(above[:, None] - levels, 0)).sum(-1)
@@ -66,25 +73,37 @@ def mean_of_lesser(returns: Returns, strikes: Array, mean: Array, size: int) -> 
     return jnp.where(binding & ~beyond, strikes - put, mean), jnp.where(binding, error, 0)
 
 
-def _multiplied(returns: Returns, lattice: Lattice, scales: Array) -> tuple[_Sum, Array]:
+def _multiplied(returns: Returns, dates: Any, lattice: Lattice, scales: Array) -> tuple[_Sum, Array]:
     """The products, and how many returns' worth of probability lies in spikes narrower than a cell."""
     grid, rows, counted, repeats, floor, cap = returns
-    most = repeats * len(counted)
+    most = capacity_of(dates)
     roots = np.exp(-2j * np.pi * np.arange(most + 1) / (most + 1))
     to_cap = stored(exp(-lattice.exponents * (cap - floor)))
 
-    @jax.checkpoint
-    def multiply(total: _Sum, period: tuple[Row, Array, Array]) -> tuple[_Sum, Array]:
-        row, counts, scale = period
+    def multiply(state: tuple[_Sum, Array], period: tuple[Row, Array, Array]) -> tuple[_Sum, Array]:
+        (total, unresolved), (row, counts, scale) = state, period
         law = clipped(grid, row, lattice, floor, cap)
         atoms = law.at_floor + law.at_cap * to_cap
         factors = _Sum(scale * (atoms + law.between), scale * atoms, law.at_floor + law.at_cap * roots)
-        total = jax.tree.map(lambda a, b: jnp.where(counts, a * b**repeats, a), total, factors)
-        return total, scale * abs(lax.stop_gradient(law.between[-STENCIL:])).max()
+        total = jax.tree.map(lambda a, b: jnp.where(counts, a * _power(b, repeats, most), a), total, factors)
+        return total, unresolved + counts * repeats * scale * abs(
+            lax.stop_gradient(law.between[-STENCIL:])
+        ).max()
 
-    start = varying_as(_Sum(*map(jnp.ones_like, (to_cap, to_cap, roots))), rows, counted, to_cap)
-    total, unresolved = lax.scan(multiply, start, (rows, counted, scales))
-    return total, returns.total(unresolved)
+    start = _Sum(*map(jnp.ones_like, (to_cap, to_cap, roots))), jnp.zeros(())
+    return folded(
+        multiply, varying_as(start, rows, counted, to_cap), (rows, counted, scales), count_of(dates)
+    )
+
+
+def _power(base: Array, exponent: Real, most: int) -> Array:
+    """`base**exponent` by squaring. With a traced exponent XLA would go through slow complex logarithms."""
+    if isinstance(exponent, int):
+        return base**exponent
+    result = jnp.ones_like(base)
+    for bit in reversed(range(most.bit_length())):
+        result = result * result * jnp.where(exponent >> bit & 1, base, 1)
+    return result
 
 
 def _inverted(lattice: Lattice, transform: Array, strikes: Array) -> Array:
