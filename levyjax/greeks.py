@@ -16,6 +16,7 @@ from levyjax.markets.market import Market
 from levyjax.methods.base import Method
 from levyjax.models.base import Model
 from levyjax.pricing.entry import Markets, assess, run_book
+from levyjax.pricing.lengths import with_pieces_of
 
 
 class Greeks(NamedTuple):
@@ -44,6 +45,7 @@ def greeks(model: Model, contract: Contract, market: Markets, method: Method | N
     """
     program = _greeks_near_expiry if isinstance(contract, Contract) and may_expire(contract) else _greeks
     result = run_book(program, model, contract, market, method)
+    result = result._replace(model=with_pieces_of(model, result.model))
     return result if isinstance(market, Market) else _with_assets_first(result)
 
 

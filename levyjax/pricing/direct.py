@@ -14,6 +14,7 @@ from levyjax.methods.base import Method
 from levyjax.pricing.blocks import in_blocks, is_huge
 from levyjax.pricing.book import Book
 from levyjax.pricing.groups import in_groups
+from levyjax.pricing.lengths import with_padded_lists
 from levyjax.pricing.padding import cut, cut_on_host, padded
 from levyjax.pricing.plans import Problem, planned
 from levyjax.pricing.refinement import refine, warn_of
@@ -27,29 +28,36 @@ INVALID = -1.0
 def run_directly(program: Program, asked: Problem) -> Any:
     """The program's results. Bad input raises, and poor answers are refined or come with a warning."""
     problem, plan, in_numpy = planned(asked)
-    model, contract, market, method = problem
+    greeks = "greeks" in getattr(program, "__name__", "")
+    (model, contract, market), method = with_padded_lists(*problem, greeks), problem.method
+    own = problem
+    problem = Problem(model, contract, market, method)
     book = Book((contract, market), plan.shape)
     refining = asked.method is None or _has_no_settings(method)
     if 0 in book.shape or not (in_numpy or all(map(_is_numpy, book.fields().values()))):
-        return _run_in_place(program, problem, refining, book)
+        return _run_in_place(program, own, refining, Book(own[1:3], plan.shape))
 
     if refining:
         method = method.first_attempt(model)
         problem = Problem(model, contract, market, method)
     if method.shared(model, contract, market) is not None or is_huge(book):
-        if plan.host_can_check(problem):
-            rules.check(*problem)  # Before anything costly is done.
+        if plan.host_can_check(own):
+            rules.check(*own)  # Before anything costly is done.
         first = _run_on_host(program, model, book, method)
+        if (first[1] == INVALID).any():
+            rules.check(*own)
         return jax.device_put(_settle_doubts(program, problem, refining, book, first))
 
     settled = method.settled(model, contract, market)
     results, doubt = program(model, *padded(book), settled)
     answer = cut(results, book.shape)
     must_look = (refining or _states_allowed_error(method)) and not settled.trusted(model, contract)
-    if not (must_look or doubt.is_ready()) and plan.host_can_check(problem):
-        rules.check(*problem)  # While the device works.
+    if not (must_look or doubt.is_ready()) and plan.host_can_check(own):
+        rules.check(*own)  # While the device works.
     elif np.asarray(doubt).any():
         first = cut_on_host((results, doubt), book.shape)
+        if (first[1] == INVALID).any():
+            rules.check(*own)
         return jax.device_put(_settle_doubts(program, problem, refining, book, first))
     return answer
 
