@@ -41,11 +41,12 @@ _HOOKS = frozenset({"payout", "events", "after_knock", "scale_field"})
 
 
 class _Ladders(NamedTuple):
-    """The lengths that lists are padded to. Any twenty in a row take at most three steps of each."""
+    """The lengths that lists are padded to. Twenty days in a row meet few of the steps."""
 
     dates: Sequence[int] = LISTS
     knots: Sequence[int] = _WIDE
     pieces: Sequence[int] = _PIECES
+    pieces_in_greeks: Sequence[int] = _PIECES
 
 
 # By the method's folder. Monte Carlo is not here, because its random numbers depend on the lengths.
@@ -55,22 +56,21 @@ _LADDERS = {
     # Each shape takes two programs, one to size the grid and one to solve, and skipped steps are cheap.
     "stepping": _Ladders(dates=_WIDE[1:], pieces=(24, 64, 144, 320)),
     # A single period has a much cheaper solve, and the contours are probed for each period, used or not.
-    "wiener_hopf": _Ladders(knots=(1, *LISTS), pieces=(1, *_PIECES[1:])),
+    "wiener_hopf": _Ladders(knots=(1, *LISTS), pieces=(1, *_PIECES[1:]), pieces_in_greeks=(1, *_PIECES)),
 }
 
 
 def with_padded_lists(
-    model: Model, contract: Contract, market: Markets, method: Method, in_parameters: bool = False
+    model: Model, contract: Contract, market: Markets, method: Method, for_greeks: bool = False
 ) -> tuple[Model, Contract, Markets]:
     """The problem with its NumPy lists padded, for an eager call. Its program has no reverse mode.
 
-    Set `in_parameters` if the program takes a derivative in each of the model's, as `greeks` does.
+    Set `for_greeks` if it takes a derivative in each of the model's parameters, padding included.
     """
     if (ladders := _ladders_of(type(method))) is None:
         return model, contract, market
     if type(model) is Piecewise:
-        close = in_parameters and ladders.pieces[0] > _PIECES[0]
-        model = _padded_pieces(model, _PIECES if close else ladders.pieces)
+        model = _padded_pieces(model, ladders.pieces_in_greeks if for_greeks else ladders.pieces)
     if vars(contract).get("dates") is not None and _may_pad_dates(model, contract, market):
         contract = _padded_dates(contract, ladders.dates)
     # A user's own forward reads the market.
@@ -108,18 +108,18 @@ def _filled(values: np.ndarray, capacity: int, filler: Any) -> np.ndarray:
     return result
 
 
-def _never(count: int) -> np.ndarray:
-    return np.arange(_NEVER, _NEVER * (count + 1), _NEVER)
+def _far_beyond(time: float, count: int) -> np.ndarray:
+    return (time + _NEVER) * np.arange(1.0, count + 1)
 
 
 def _padded_pieces(model: Piecewise, ladder: Sequence[int]) -> Piecewise:
     """The last model goes on after its time, so that time can move far off, with copies of it beyond."""
     times, count = model.times, len(model.models)
     # A last time that breaks a rule must stay, to be found.
-    if not (_are_lists(times) and len(times) == count > 0 and times[:-1].max(initial=0) < times[-1] < _NEVER):
+    if not (_are_lists(times) and len(times) == count > 0 and times[:-1].max(initial=0) < times[-1]):
         return model
     spare = padded_length(count, ladder) - count
-    times = np.concatenate([times[:-1], _never(spare + 1)])
+    times = np.concatenate([times[:-1], _far_beyond(times[-1], spare + 1)])
     return replaced(model, models=model.models + model.models[-1:] * spare, times=times)
 
 
@@ -153,7 +153,7 @@ def _padded_market(market: Market, ladder: Sequence[int]) -> Market:
         times, rates, count = curve.times, curve.rates, len(curve.times)
         fields[name] = replaced(
             object.__new__(PaddedCurve),
-            times=_filled(times, capacity, times[-1] + _never(capacity - count)),
+            times=_filled(times, capacity, _far_beyond(times[-1], capacity - count)),
             rates=_filled(rates, capacity, rates[-1]),
             count=np.float64(count),
         )

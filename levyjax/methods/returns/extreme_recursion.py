@@ -119,6 +119,6 @@ def _law_of_extreme(
         return jax.tree.map(lambda new, old: jnp.where(lasts, new, old), following, state)
 
     # The transform of the tail and the mean of the exponential: for W cut off at zero, and then for W.
-    start = varying_as((certain, jnp.ones(())) * 2, model, periods, drifts, upward)
+    start: tuple[Array, ...] = varying_as((certain, jnp.ones(())) * 2, model, periods, drifts, upward)
     _, _, tail, mean = folded(through, start, (periods, drifts), count, reverse=True)
     return tail, mean

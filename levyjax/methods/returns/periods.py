@@ -21,7 +21,7 @@ State = TypeVar("State")
 # Periods that a sum takes at once, so that its memory does not grow with the number of dates.
 _AT_ONCE = 256
 # Of padded periods it takes fewer, so that little of the padding is computed.
-_FEW_AT_ONCE = 8
+_PADDED_AT_ONCE = 32
 
 
 class Periods(NamedTuple):
@@ -96,7 +96,7 @@ def folded(
     return lax.fori_loop(0, count, at, state)
 
 
-def summed(terms: Callable[[Any], Array], rows: Any, count: Real, at_once: int = _FEW_AT_ONCE) -> Array:
+def summed(terms: Callable[[Any], Array], rows: Any, count: Real, at_once: int = _PADDED_AT_ONCE) -> Array:
     """`terms(rows).sum(0)` over the first `count` rows, of which it takes `at_once` if there is padding."""
     length, at_once = len(jax.tree.leaves(rows)[0]), _AT_ONCE if isinstance(count, int) else at_once
 

@@ -33,8 +33,6 @@ _WITHOUT_DATES = 1e7, 1e5
 _UNIT = 0.5
 # What the average over each return may lose, beyond rounding.
 _LOSS_PER_DATE = 2.2e-13
-# Padded periods that a sum takes at once. Each block reads megabytes of weights, so a small one is wasteful.
-_AT_ONCE = 32
 
 
 @final
@@ -105,10 +103,7 @@ def _log_laplace(
         else:
             periods, repeats = Periods.distinct(model, contract, market)
             total = repeats * summed(
-                lambda rows: log1p(averaged(stored(expm1(cumulant(rows))))),
-                periods,
-                count_of(contract.dates),
-                _AT_ONCE,
+                lambda rows: log1p(averaged(stored(expm1(cumulant(rows))))), periods, count_of(contract.dates)
             )
         # At frequencies too high to count, noise could take the modulus above 1.
         return total - jnp.where(total.real > 0, total.real, 0)

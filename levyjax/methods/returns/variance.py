@@ -25,8 +25,6 @@ from levyjax.numerics.quadrature import gauss
 _RADIUS_SHARE, _FARTHEST = 0.25, 2.0
 # Gauss nodes in time for the quadratic variation, and fewer to judge its error by.
 _TIME_NODES = 32, 24
-# Padded periods that a sum takes at once. Each has so few points that a smaller block would not be quicker.
-_AT_ONCE = 72
 
 
 class VarianceMethod(ReturnsMethod):
@@ -61,7 +59,7 @@ def mean_variance(model: Any, contract: OnVariance, market: Market, nodes: int) 
         mean, variance, error = circle.cumulants(rows._replace(carry=0 * rows.carry))
         return jnp.stack([variance + (mean + rows.carry) ** 2, error], -1)
 
-    return Estimate(*(repeats * summed(squares, periods, count_of(contract.dates), _AT_ONCE)))
+    return Estimate(*(repeats * summed(squares, periods, count_of(contract.dates))))
 
 
 def _mean_variation(model: Any, maturity: Array, nodes: int) -> Estimate:

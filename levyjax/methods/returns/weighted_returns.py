@@ -24,6 +24,8 @@ from levyjax.numerics.graded_line import Line, Probe
 
 # A spike is resolved to the inverse of this, which bounds the error of a strike that sits right on it.
 _HIGHEST = 5e7
+# Padded periods in one block of the sum. Each costs the model's exponent at every node, so blocks are small.
+_AT_ONCE = 8
 
 Cumulant = Callable[[Any, Array], Array]
 
@@ -88,8 +90,10 @@ def _geometric_mean(contract: Asian, market: Market) -> Cumulant:
     weights = jnp.maximum(count - jnp.arange(len(periods.end), dtype=float), 0) / contract.count_fixings()
 
     def cumulant(model: Any, s: Array) -> Array:
-        return summed(
-            lambda rows: cumulant_at(model, rows[1][:, None] * s)(rows[0]), (periods, weights), count
-        )
+        def terms(rows: tuple[Periods, Array]) -> Array:
+            some, weight = rows
+            return cumulant_at(model, weight[:, None] * s)(some)
+
+        return summed(terms, (periods, weights), count, _AT_ONCE)
 
     return cumulant
