@@ -19,6 +19,7 @@ from levyjax._core.branches import only_if
 from levyjax._core.precision import digits, epsilon
 from levyjax._core.records import Real
 from levyjax._core.sharding import varying_as
+from levyjax.markets.times import not_after
 from levyjax.methods.base import Estimate
 from levyjax.models.base import FourierModel, MartingaleModel
 from levyjax.models.hints import Hints
@@ -82,7 +83,7 @@ def mended(
     sources = _sources(model)
     # Each source multiplies the terms, so broad ones are counted only if there are no others to blame.
     sharpness = 1.0 * sources.narrow(1).any()
-    counted = sources.narrow(sharpness)
+    counted = sources.narrow(sharpness) & not_after(sources.start, t.max())
 
     # A checkpoint keeps the usual case, which skips all this, from carrying its residuals in reverse mode.
     @jax.checkpoint
@@ -143,7 +144,7 @@ def _likely_counts(expected: Array, log_growth: Array, counted: Array, poor: Arr
     low = jnp.floor(jnp.where(poor[..., None], jnp.minimum(expected, in_shares), np.inf).min(axes))
     high = jnp.where(poor[..., None], jnp.maximum(expected, in_shares), 0).max(axes)
     high = jnp.where(counted, high + _LEAST_EXPECTED, 0)
-    budget, wheels = digits() * (1 if len(low) == 1 else _SHARE_OF_DIGITS), np.arange(len(low))
+    budget, wheels = digits() * jnp.where(counted.sum() > 1, _SHARE_OF_DIGITS, 1), np.arange(len(low))
 
     def cost(counts: Array) -> Array:
         mean = jnp.clip(counts, low, high)
