@@ -13,7 +13,7 @@ from levyjax._core.rules import POSITIVE, Rule
 from levyjax.contracts.base import Option
 from levyjax.contracts.dates import Dated, schedule
 from levyjax.contracts.on_path import Path, PaysOnPath
-from levyjax.markets.schedules import count_of, in_use, series, values_of
+from levyjax.markets.schedules import Padded, count_of, in_use, series, values_of
 
 
 @final
@@ -47,7 +47,8 @@ class Asian(Option, Dated, PaysOnPath):
     def average(self, spots: Array) -> Array:
         """The mean of the past fixings and of these prices on the dates."""
         fixings = jnp.concatenate([values_of(self.past), spots])
-        counted = jnp.concatenate([in_use(self.past), in_use(self.dates)])
+        padded = isinstance(self.past, Padded) or isinstance(self.dates, Padded)
+        counted = jnp.concatenate([in_use(self.past), in_use(self.dates)]) if padded else None
         return (
             jnp.exp(jnp.log(fixings).mean(where=counted)) if self.geometric else fixings.mean(where=counted)
         )

@@ -10,6 +10,7 @@ from jax import Array
 from levyjax._core.rules import Rule
 from levyjax.markets.market import Feature, Market
 from levyjax.models.additive import AdditiveModel
+from levyjax.models.base import Model
 from levyjax.models.capabilities import (
     Driven,
     HasFactors,
@@ -27,12 +28,12 @@ from levyjax.paths.sampler import Additive, Sampler, Summed
 from levyjax.paths.variance import Variance
 
 
-def has_paths(model: Any) -> bool:
+def has_paths(model: Model) -> bool:
     """Whether the model says enough of how it moves. A characteristic function at each time does not."""
     return offers(model, Driven) or offers(model, HasFactors) or _has_sampler(model)
 
 
-def honoured(model: Any) -> Feature:
+def honoured(model: Model) -> Feature:
     """What the market and the model may have. A model with its own drift takes no dividends."""
     if offers(model, Driven):
         return Feature.CURVES

@@ -1,18 +1,19 @@
 """The warning for a price whose variance is infinite."""
 
 import warnings
-from typing import Any
 
 import jax
 
 from levyjax._core.programs.compiled import compiled
+from levyjax._core.records import Real
 from levyjax._core.rules import is_concrete
+from levyjax.models.base import Model
 from levyjax.paths.choice import has_variance
 
 _has_variance = compiled(has_variance)
 
 
-def warn_of_infinite_variance(model: Any, horizon: Any) -> None:
+def warn_of_infinite_variance(model: Model, horizon: Real) -> None:
     """Warn if the numbers are concrete and E S² is infinite at this time."""
     if not all(map(is_concrete, jax.tree.leaves((model, horizon)))):
         return

@@ -11,6 +11,7 @@ from jax import Array
 from levyjax._core.records import replaced
 from levyjax.markets.dividends import is_due
 from levyjax.markets.market import Feature, Market
+from levyjax.models.capabilities import Driven
 from levyjax.numerics.products import product
 from levyjax.paths.derivatives import differentiable, may_be_discontinuous
 from levyjax.paths.draws import Draws
@@ -115,7 +116,7 @@ class Drifted(Paths):
 
     order = 1.0
 
-    def __init__(self, model: Any, grid: TimeGrid, steps: int) -> None:
+    def __init__(self, model: Driven, grid: TimeGrid, steps: int) -> None:
         self.drift, self.grid, self.parts = model.drift, grid, substeps(grid, steps)
         self.table = tables_of(model.driver.log_characteristic, grid.lengths / self.parts)
         self.distortion = mean_over_time(self.table.distortion[grid.kinds], grid)

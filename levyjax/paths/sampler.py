@@ -2,11 +2,12 @@
 
 import abc
 from collections.abc import Sequence
-from typing import Any, final
+from typing import final
 
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax.models.additive import AdditiveModel
 from levyjax.paths.draws import Draws
 from levyjax.paths.grid import TimeGrid
 from levyjax.paths.table import tables_of
@@ -29,7 +30,7 @@ class Sampler(abc.ABC):
 class Additive(Sampler):
     """Independent increments, each from the table of its own law."""
 
-    def __init__(self, model: Any, grid: TimeGrid) -> None:
+    def __init__(self, model: AdditiveModel, grid: TimeGrid) -> None:
         if model.stationary:
             self.laws = grid.kinds
             self.table = tables_of(lambda u, length: model.log_increment(u, 0.0, length), grid.lengths)

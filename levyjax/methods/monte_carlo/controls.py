@@ -1,12 +1,11 @@
 """Control variates: functions of the path whose means the characteristic function gives exactly."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax.models.base import Model
 from levyjax.numerics.derivatives import held
 from levyjax.numerics.elementary import exp
 from levyjax.numerics.elimination import solve_unpivoted
@@ -29,7 +28,7 @@ class Controls:
     Together they follow a call of any strike closely, as they are terms of its Fourier integral.
     """
 
-    def __init__(self, model: Any, maturity: Array) -> None:
+    def __init__(self, model: Model, maturity: Array) -> None:
         model, maturity = held((model, maturity))
         logs = log_characteristics(model, jnp.asarray(_LADDER) + 0j, maturity)
         first = jnp.minimum(jnp.cumprod(logs.real > _DECAYED, axis=1).sum(1), len(_LADDER) - 3)

@@ -1,7 +1,5 @@
 """How much of a contract's payments cancel. A swap is worth about 0, so its price is no scale for errors."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +12,7 @@ from levyjax.methods.base import Estimate
 from levyjax.methods.book import by_solve
 from levyjax.methods.monte_carlo.monitoring import STRIDES
 from levyjax.methods.monte_carlo.payments import grid_of, worth
+from levyjax.models.base import Model
 from levyjax.numerics.derivatives import held
 from levyjax.paths.choice import log_characteristics
 
@@ -26,7 +25,7 @@ _FREQUENCY = 0.25
 
 
 def gross_payments(
-    price: ArrayLike, model: Any, contract: Contract, market: Market | tuple[Market, ...], looks: int
+    price: ArrayLike, model: Model, contract: Contract, market: Market | tuple[Market, ...], looks: int
 ) -> Array:
     """Roughly what each option's holder gains plus what they lose, where `price` is the difference.
 
@@ -36,7 +35,7 @@ def gross_payments(
     return jnp.abs(price) + 2 * _cancelled(held(model), contract, market, steps)
 
 
-def _cancelled(model: Any, contract: Contract, market: Market | tuple[Market, ...], steps: int) -> Array:
+def _cancelled(model: Model, contract: Contract, market: Market | tuple[Market, ...], steps: int) -> Array:
     """Roughly the lesser of what each option's holder gains and loses. It is 0 if payments have one sign."""
 
     def one(option: Contract, market: Market | tuple[Market, ...]) -> Estimate:

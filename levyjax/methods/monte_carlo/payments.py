@@ -1,11 +1,10 @@
 """What a contract pays on simulated paths, as a value today."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax.contracts.base import Contract
 from levyjax.contracts.dates import Dated
 from levyjax.contracts.events import Points
 from levyjax.contracts.on_path import Path, PaysOnPath
@@ -15,16 +14,16 @@ from levyjax.markets.market import Market
 from levyjax.paths.grid import TimeGrid
 
 
-def is_payable(contract: Any, assets: int) -> bool:
+def is_payable(contract: Contract, assets: int) -> bool:
     """Whether a path alone says what the contract pays, with no choice for its holder to make."""
     if isinstance(contract, PaysOnPath):
         return assets in contract.assets
     return isinstance(contract, Stepped) and assets == 1 and not contract.has_choice
 
 
-def grid_of(contract: Any, steps: int) -> tuple[TimeGrid, int | None]:
+def grid_of(contract: Contract, steps: int) -> tuple[TimeGrid, int | None]:
     """Times that end at maturity, and how many of them the contract looks at; None if it always looks."""
-    times = contract.observed() if isinstance(contract, PaysOnPath) else _dates(contract)
+    times = _dates(contract)
     if times is None:
         return TimeGrid.even(contract.maturity, steps), None
     if isinstance(contract, Dated) and contract.evenly_spaced and len(times) == contract.dates:
@@ -32,12 +31,15 @@ def grid_of(contract: Any, steps: int) -> tuple[TimeGrid, int | None]:
     return TimeGrid.at(jnp.append(times, contract.maturity)), len(times)
 
 
-def _dates(contract: Stepped) -> Array | None:
+def _dates(contract: Contract) -> Array | None:
+    if isinstance(contract, PaysOnPath):
+        return contract.observed()
+    assert isinstance(contract, Stepped)
     return None if contract.continuous else contract.times()
 
 
 def worth(
-    contract: Any, market: Market, start: Array, times: Array, spots: Array, final: Array, today: Array
+    contract: Contract, market: Market, start: Array, times: Array, spots: Array, final: Array, today: Array
 ) -> Array:
     """Each path's value to one option. `spots` are at `times`, and all four prices lead with the asset.
 
@@ -49,6 +51,7 @@ def worth(
     if isinstance(contract, PaysOnPath):
         paid = jax.vmap(lambda *path: contract.paid_near(today, Path(start, *path)), in_axes=-1)(spots, final)
         return discount * paid
+    assert isinstance(contract, Stepped)
     if contract.watched_today:
         times, spots = jnp.pad(times, (1, 0)), jnp.concatenate([start + 0 * spots[:1], spots])
     return _through_events(contract, market, times, spots, final)

@@ -27,6 +27,7 @@ from levyjax.methods.monte_carlo.monitoring import (
     unseen_extreme,
 )
 from levyjax.methods.monte_carlo.payments import grid_of, worth
+from levyjax.models.base import Model
 from levyjax.numerics.derivatives import within
 from levyjax.paths.choice import paths_of
 from levyjax.paths.derivatives import differentiable, may_be_discontinuous
@@ -69,7 +70,7 @@ class _Means(NamedTuple):
     moves: Moves | None
 
 
-def solve(method: Any, model: Any, contract: Any, markets: Sequence[Market]) -> Estimate:
+def solve(method: Any, model: Model, contract: Contract, markets: Sequence[Market]) -> Estimate:
     """The options have vectors in the `SHARED` fields, and scalars in the rest."""
     grid, looks = grid_of(contract, method._fewest_looks * STRIDES[-1])
     paths, controls = paths_of(model, markets, grid, method.steps), Controls(model, contract.maturity)

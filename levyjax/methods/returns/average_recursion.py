@@ -1,6 +1,6 @@
 """Arithmetic Asians, by building the law of the sum of the prices one date at a time."""
 
-from typing import Any, final
+from typing import final
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ from levyjax._core.precision import digits, epsilon
 from levyjax._core.records import Real
 from levyjax._core.sharding import varying_as
 from levyjax.contracts.asian import Asian
+from levyjax.contracts.base import Contract
 from levyjax.markets.market import Market
 from levyjax.markets.schedules import count_of, in_use, values_of
 from levyjax.methods.base import Estimate
@@ -18,6 +19,7 @@ from levyjax.methods.returns.base import ReturnsMethod
 from levyjax.methods.returns.lewis import options_on
 from levyjax.methods.returns.periods import Periods, cumulant_at, folded
 from levyjax.models.additive import AdditiveModel
+from levyjax.models.base import Model
 from levyjax.models.capabilities import offers
 from levyjax.numerics.elementary import exp, log1p
 from levyjax.numerics.fusion import stored
@@ -54,7 +56,7 @@ class AverageRecursion(ReturnsMethod):
     nodes: int = eqx.field(static=True, default=224)
     node_range = (48, 1792)
 
-    def supports(self, model: Any, contract: Any) -> bool:
+    def supports(self, model: Model, contract: Contract) -> bool:
         return isinstance(contract, Asian) and not contract.geometric and offers(model, AdditiveModel)
 
     def solve(self, model: AdditiveModel, contract: Asian, market: Market) -> Estimate:

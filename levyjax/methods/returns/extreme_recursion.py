@@ -1,6 +1,6 @@
 """Lookbacks with dates, by building the law of the extreme one date at a time."""
 
-from typing import Any, final
+from typing import final
 
 import equinox as eqx
 import jax
@@ -10,6 +10,7 @@ from jax import Array, lax
 from levyjax._core.precision import epsilon
 from levyjax._core.records import Real
 from levyjax._core.sharding import varying_as
+from levyjax.contracts.base import Contract
 from levyjax.contracts.lookback import OnExtreme
 from levyjax.markets.market import Market
 from levyjax.markets.schedules import count_of
@@ -17,6 +18,7 @@ from levyjax.methods.base import Estimate
 from levyjax.methods.returns.base import ReturnsMethod
 from levyjax.methods.returns.periods import Periods, cumulant_at, folded
 from levyjax.models.additive import AdditiveModel
+from levyjax.models.base import Model
 from levyjax.models.capabilities import offers
 from levyjax.numerics.derivatives import within
 from levyjax.numerics.elementary import exp, reciprocal
@@ -56,7 +58,7 @@ class ExtremeRecursion(ReturnsMethod):
     node_range = (32, 16384)
     shared_fields = ("strike", "extreme", "spot")
 
-    def supports(self, model: Any, contract: Any) -> bool:
+    def supports(self, model: Model, contract: Contract) -> bool:
         return isinstance(contract, OnExtreme) and not contract.continuous and offers(model, AdditiveModel)
 
     def solve(self, model: AdditiveModel, contract: OnExtreme, market: Market) -> Estimate:

@@ -13,6 +13,7 @@ from levyjax.contracts.dates import Dated
 from levyjax.markets.market import Market
 from levyjax.markets.schedules import count_of
 from levyjax.models.additive import AdditiveModel
+from levyjax.models.base import FourierModel
 from levyjax.models.capabilities import offers
 from levyjax.numerics.fusion import stored
 
@@ -49,7 +50,7 @@ class Periods(NamedTuple):
         return cls(jnp.zeros_like(end), end, jnp.zeros_like(end))
 
     @classmethod
-    def distinct(cls, model: Any, contract: Dated, market: Market) -> tuple["Periods", Real]:
+    def distinct(cls, model: FourierModel, contract: Dated, market: Market) -> tuple["Periods", Real]:
         """The periods and 1; or, if all returns have one law, the first period and their number."""
         if contract.evenly_spaced and _is_stationary(model) and not market.curves():
             count = count_of(contract.dates)
@@ -58,7 +59,7 @@ class Periods(NamedTuple):
         return cls.of(contract, market), 1
 
 
-def _is_stationary(model: Any) -> bool:
+def _is_stationary(model: FourierModel) -> bool:
     return offers(model, AdditiveModel) and model.stationary
 
 

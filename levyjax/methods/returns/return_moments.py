@@ -1,14 +1,16 @@
 """Variance swaps, from the moments of the returns."""
 
-from typing import Any, final
+from typing import final
 
 import equinox as eqx
 import jax.numpy as jnp
 
+from levyjax.contracts.base import Contract
 from levyjax.contracts.variance import VarianceSwap
 from levyjax.markets.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.returns.variance import VarianceMethod, mean_variance
+from levyjax.models.base import FourierModel, Model
 from levyjax.models.capabilities import HasForwardLaw, offers
 
 
@@ -32,10 +34,10 @@ class ReturnMoments(VarianceMethod):
     node_range = (4, 256)
     aim = 1e-8
 
-    def supports(self, model: Any, contract: Any) -> bool:
+    def supports(self, model: Model, contract: Contract) -> bool:
         return isinstance(contract, VarianceSwap) and offers(model, HasForwardLaw)
 
-    def solve(self, model: Any, contract: VarianceSwap, market: Market) -> Estimate:
+    def solve(self, model: FourierModel, contract: VarianceSwap, market: Market) -> Estimate:
         mean, error = (
             part / contract.maturity for part in mean_variance(model, contract, market, self.nodes)
         )

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, final
+from typing import final
 
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array, lax
 
 from levyjax._core.precision import epsilon
+from levyjax.contracts.base import Contract
 from levyjax.contracts.variance import VarianceOption
 from levyjax.markets.market import Market
 from levyjax.markets.schedules import count_of
@@ -17,6 +18,7 @@ from levyjax.methods.returns.periods import Periods, cumulant_at, summed
 from levyjax.methods.returns.return_moments import ReturnMoments
 from levyjax.methods.returns.variance import VarianceMethod, mean_variance, room_around_zero
 from levyjax.models.additive import AdditiveModel
+from levyjax.models.base import Model
 from levyjax.models.capabilities import offers
 from levyjax.numerics.derivatives import within
 from levyjax.numerics.elementary import exp, expm1, log1p, reciprocal, sqrt
@@ -56,7 +58,7 @@ class SquaredReturns(VarianceMethod):
     node_range = (32, 1536)
     aim = 1e-5
 
-    def supports(self, model: Any, contract: Any) -> bool:
+    def supports(self, model: Model, contract: Contract) -> bool:
         return isinstance(contract, VarianceOption) and offers(model, AdditiveModel)
 
     def solve(self, model: AdditiveModel, contract: VarianceOption, market: Market) -> Estimate:

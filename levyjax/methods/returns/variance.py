@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from levyjax._core.precision import epsilon
 from levyjax._core.rules import Rule
+from levyjax.contracts.base import Contract
 from levyjax.contracts.variance import OnVariance
 from levyjax.markets.market import Market
 from levyjax.markets.schedules import count_of
@@ -17,6 +18,7 @@ from levyjax.methods.base import Estimate
 from levyjax.methods.returns.base import ReturnsMethod
 from levyjax.methods.returns.periods import Periods, cumulant_at, summed
 from levyjax.models.additive import AdditiveModel
+from levyjax.models.base import FourierModel
 from levyjax.models.capabilities import HasParts, offers
 from levyjax.numerics.quadrature import gauss
 
@@ -30,25 +32,25 @@ _TIME_NODES = 32, 24
 class VarianceMethod(ReturnsMethod):
     """A method for a contract on realised variance."""
 
-    def domain_rules(self, model: Any, contract: Any, market: Any) -> Iterator[Rule]:
+    def domain_rules(self, model: FourierModel, contract: OnVariance, market: Market) -> Iterator[Rule]:
         yield from super().domain_rules(model, contract, market)
         # Derivatives at zero are taken on a circle, which needs room to the left of zero.
         if offers(model, AdditiveModel):
             lower = model.moment_bounds_at(contract.maturity)[0]
             yield Rule("the lower of moment_bounds()", lower, lower < 0, "be < 0 for a contract on variance")
 
-    def notional(self, contract: Any, market: Market) -> float:
+    def notional(self, contract: Contract, market: Market) -> float:
         return 1.0
 
 
-def room_around_zero(model: Any, maturity: Array) -> Array:
+def room_around_zero(model: FourierModel, maturity: Array) -> Array:
     """How far from s = 0 the cumulant function of every return up to `maturity` is analytic, at least."""
     # Under stochastic volatility a return from midway may have the heaviest tails, but not by much.
     lower, upper = lax.stop_gradient(model.moment_bounds_at(lax.stop_gradient(maturity)))
     return jnp.minimum(jnp.minimum(-lower, upper), _FARTHEST)
 
 
-def mean_variance(model: Any, contract: OnVariance, market: Market, nodes: int) -> Estimate:
+def mean_variance(model: FourierModel, contract: OnVariance, market: Market, nodes: int) -> Estimate:
     """E Σ X_i², or the mean quadratic variation. It is not divided by the maturity."""
     if contract.continuous:
         return _mean_variation(model, contract.maturity, nodes)
@@ -86,7 +88,7 @@ def _mean_variation(model: Any, maturity: Array, nodes: int) -> Estimate:
 class _Circle:
     """Derivatives at zero by Cauchy's formula, which compiles the model once, unlike autodiff."""
 
-    def __init__(self, model: Any, maturity: Array, nodes: int) -> None:
+    def __init__(self, model: FourierModel, maturity: Array, nodes: int) -> None:
         self.radius = _RADIUS_SHARE * room_around_zero(model, maturity)
         # The upper half will do, as the lower is its conjugate.
         self.turns = np.exp(1j * np.pi * (np.arange(nodes) + 0.5) / nodes)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from levyjax.contracts.asian import Asian
+from levyjax.contracts.base import Contract
 from levyjax.contracts.forward_start import ForwardStart
 from levyjax.markets.market import Market
 from levyjax.markets.schedules import count_of, in_use, values_of
@@ -17,6 +18,7 @@ from levyjax.methods.returns.base import ReturnsMethod
 from levyjax.methods.returns.lewis import options_on
 from levyjax.methods.returns.periods import Periods, cumulant_at, summed
 from levyjax.models.additive import AdditiveModel
+from levyjax.models.base import FourierModel, Model
 from levyjax.models.capabilities import HasForwardLaw, offers
 from levyjax.numerics.elementary import exp
 from levyjax.numerics.fusion import stored
@@ -51,12 +53,12 @@ class WeightedReturns(ReturnsMethod):
     node_range = (32, 20480)
     aim = 1e-8
 
-    def supports(self, model: Any, contract: Any) -> bool:
+    def supports(self, model: Model, contract: Contract) -> bool:
         if isinstance(contract, ForwardStart):
             return offers(model, HasForwardLaw)
         return isinstance(contract, Asian) and bool(contract.geometric) and offers(model, AdditiveModel)
 
-    def solve(self, model: Any, contract: Asian | ForwardStart, market: Market) -> Estimate:
+    def solve(self, model: FourierModel, contract: Asian | ForwardStart, market: Market) -> Estimate:
         if isinstance(contract, ForwardStart):
             (start,), end = contract.observed(), contract.maturity
             unit, strike = market.forward(start), contract.strike

@@ -8,6 +8,7 @@ from jax import Array
 
 from levyjax._core.modules import Module
 from levyjax._core.records import Real, replaced
+from levyjax.contracts.base import Contract
 from levyjax.contracts.dates import Count
 from levyjax.contracts.events import Event, Points, Space
 from levyjax.contracts.payoffs import Formula, Payoff, as_payoff
@@ -96,7 +97,7 @@ class AfterKnock(AtMaturity):
         return [(1.0, as_payoff(self.contract.after_knock()))]
 
 
-def claim_of(contract: Any) -> Claim:
+def claim_of(contract: Contract) -> Claim:
     """The claim that carries the contract's events, if it has any."""
     if not isinstance(contract, Stepped):
         return AtMaturity(contract)

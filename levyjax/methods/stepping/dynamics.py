@@ -76,7 +76,7 @@ class Scheme(NamedTuple):
     splits: tuple[int, ...]
     """For each size, the time steps that the dynamics add between a claim's dates, or 0 if they need none."""
     enough: Array
-    """Whether each size should meet the accuracy that the defaults aim at."""
+    """Whether each size should meet the default tolerance."""
     doubtful: Array
     """Whether even the largest may be far from that, so that a second solve must judge it."""
     steps: Array | int

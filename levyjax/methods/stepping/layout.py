@@ -18,7 +18,7 @@ from levyjax._core.precision import epsilon
 from levyjax._core.records import Real
 from levyjax.contracts.events import Points
 from levyjax.markets.dividends import is_due
-from levyjax.markets.market import Feature
+from levyjax.markets.market import Market
 from levyjax.methods.stepping.cell_space import FAR, log_level
 from levyjax.methods.stepping.claims import Claim
 from levyjax.numerics.cells import CellGrid
@@ -43,11 +43,11 @@ class LineLaw(abc.ABC):
     """What the layout and the resolution need to know of a model in a market."""
 
     model: Any
-    market: Any
+    market: Market
     scale_free: ClassVar[bool]
     # Whether a step of any length is exact.
     exact: ClassVar[bool] = True
-    # How much more the cubics may miss, as a mean square, than for prices that are aimed to 1e-6.
+    # How much more the cubics may miss, as a mean square, than for prices with a tolerance of 1e-6.
     slack: ClassVar[float] = 1.0
     # The fewest dates, in the finest solve, that stand for exercise at any time.
     least_exercise_dates: ClassVar[int] = 256
@@ -93,7 +93,7 @@ class LineLaw(abc.ABC):
         return 0.0
 
     def rarity(self, claim: Claim) -> float:
-        """Minus the logarithm of the chance that a path may leave the grid: well below the error aimed at."""
+        """Minus the logarithm of the chance that a path may leave the grid: well below the tolerance."""
         return 16.0 if claim.schedule.continuous else 19.0
 
 
@@ -199,10 +199,9 @@ def _extent(law: LineLaw, claim: Claim, x: Array) -> tuple[Array, ...]:
     lower, upper = barriers(claim)
     linear_below = low
 
-    if Feature.DROPS in law.market.features:
+    if (cash := law.market.cash) is not None and not cash.escrowed:
         # Dividends lower the lowest path by their sum. If they can take all, the grid goes on down to where
         # values are linear, and further by as much as the few paths that get there need.
-        cash = law.market.cash
         amounts = jnp.where(is_due(cash.times, maturity), cash.amounts, 0.0)
         total = amounts.sum() * jnp.exp(jnp.maximum(law.carry(maturity), 0) + 2 * bend)
         least = jnp.maximum(jnp.min(amounts, where=amounts > 0, initial=jnp.inf), 0.1 * amounts.max())

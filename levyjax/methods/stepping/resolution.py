@@ -2,7 +2,7 @@
 
 Shapes are fixed when a program is compiled, so the cells are one of a few sizes. Each test below compares a
 cell's width with a length that the law sets, read from how its characteristic function decays. The limits
-were fitted to random models, as the loosest at which they met the accuracy that the defaults aim at.
+were fitted to random models, as the loosest at which they met the default tolerance.
 """
 
 from collections.abc import Sequence
@@ -54,7 +54,7 @@ _KINK_LIMIT = 5e-4
 _STEEP_LIMIT = 0.2
 # The mean square that cubics may miss of a jump and of a kink, once a step has smoothed them.
 _JUMP_LIMIT, _KINK_SQUARE_LIMIT = 1e-6, 3e-9
-# Those limits are this much looser for prices that are only aimed to 1e-4 or so.
+# Those limits are this much looser for prices whose tolerance is 1e-4 or so.
 _LOOSER = 100.0
 # What cubics miss mostly cancels in a price. The limits are this much tighter where it does not: where a
 # jump strays from the edges of cells, or the step from today is too short to average over a cell.
@@ -83,7 +83,7 @@ class Probe(NamedTuple):
 
 def probe(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, x: Array) -> Probe:
     """Which sizes should do, and how to treat a claim that is monitored continuously."""
-    schedule, maturity = claim.schedule, life(claim)
+    schedule, maturity, cash = claim.schedule, life(claim), law.market.cash
     frequencies = jnp.asarray(_FREQUENCIES.copy())  # JAX remembers the precision at which it met an array.
     cells, splits = np.array(sizes, dtype=float).T
     width, u = (layout.high - layout.low) / cells, np.r_[0.0, _FREQUENCIES] - 1j * layout.tilt
@@ -115,9 +115,9 @@ def probe(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, x
     if not schedule.continuous:
         lengths = gaps(claim)
         shortest = jnp.min(jnp.where(lengths > 1e-6 * maturity, lengths, maturity))
-        exposed = jumps & (law.market.cash is not None or not schedule.steady or not smooth)
-        if Feature.DROPS in law.market.features:
-            exposed |= ~smooths(_first_ex_date(law.market.cash, maturity), law.slack)
+        exposed = jumps & (cash is not None or not schedule.steady or not smooth)
+        if cash is not None and not cash.escrowed:
+            exposed |= ~smooths(_first_ex_date(cash, maturity), law.slack)
         enough = smooths(shortest, law.slack * jnp.where(exposed, _TIGHTER, 1.0)) & roomy
         split_finely = law.exact | (change < _CHANGE_BY_SPLIT * splits)
         enough &= (law.exact | resolved) & split_finely
@@ -128,7 +128,7 @@ def probe(sizes: tuple[Size, ...], law: LineLaw, claim: Claim, layout: Layout, x
         kinked = (jnp.abs(phase) > (exponents[:, 0] - exponents[:, -1]).real).any()
         enough = resolved & (jnp.where(kinked, (width / deviation) ** 2 * change, 0.0) < _KINK_LIMIT)
         enough &= (smooth | (cells >= _CELLS_FOR_ANY_PAYOFF)) & (law.scale_free | (steps == least))
-        if (cash := law.market.cash) is not None:
+        if cash is not None:
             # A payoff that grows with the price is taken just before a drop. The larger that is, the sharper
             # is the kink that this leaves, and the less is the option worth.
             largest = jnp.max(

@@ -18,6 +18,7 @@ from levyjax.methods.stepping import resolution
 from levyjax.methods.stepping.claims import Claim
 from levyjax.methods.stepping.layout import Layout
 from levyjax.methods.stepping.line import LineDynamics, LineStepper
+from levyjax.models.capabilities import Driven
 from levyjax.numerics.elementary import expm1, exprel
 from levyjax.numerics.quadrature import gauss
 
@@ -157,5 +158,5 @@ class _DriftStepper(LineStepper):
         return total
 
 
-def _drift(model: Any, t: Array, x: Array) -> Array:
+def _drift(model: Driven, t: Array, x: Array) -> Array:
     return jnp.vectorize(model.drift)(t, x).astype(float)

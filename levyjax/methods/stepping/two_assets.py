@@ -11,7 +11,7 @@ from levyjax._core.precision import epsilon
 from levyjax._core.records import Real
 from levyjax.contracts.events import Points
 from levyjax.markets.curves import accrued
-from levyjax.markets.market import Feature
+from levyjax.markets.market import Feature, Market
 from levyjax.methods.stepping.claims import Claim
 from levyjax.methods.stepping.dynamics import Dynamics, Scheme, Stepper
 from levyjax.methods.stepping.plane import NUMERAIRES, Cloud, Plane
@@ -87,7 +87,9 @@ class _PlaneStepper(Stepper):
 
     still: ClassVar[bool] = False
 
-    def __init__(self, returns: Any, markets: Any, plane: Plane, size: int, cash: Array) -> None:
+    def __init__(
+        self, returns: Any, markets: tuple[Market, Market], plane: Plane, size: int, cash: Array
+    ) -> None:
         self.markets, self.plane, self.cash = markets, plane, cash
         self.spots = jnp.stack([market.spot for market in markets])
         self.nodes = jax.lax.stop_gradient(self.spots)[:, None, None] * plane.growths(size)

@@ -28,7 +28,7 @@ _DATED, _BARRED = (Size(256), Size(1024)), (Size(256), Size(512))
 _EXERCISED = Size(192), Size(384), Size(768)
 # 256 cells get 24 nodes, which give about 1e-6 unless the model is hard: see `is_easy`.
 _NODES_BY_DOUBLING, _LEAST_NODES, _EASY_CORRELATION = 8, 12, 0.55
-# The defaults aim at 20 times the error that they do under Lévy models, so the grid may be narrower.
+# The default tolerance is 20 times that under Lévy models, so the grid may be narrower.
 _LESS_RARE = 4.0
 # A step's matrices take a gigabyte at this size.
 _MOST_CELLS = 4096

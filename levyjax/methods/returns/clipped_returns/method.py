@@ -1,6 +1,6 @@
 """Cliquets, by convolving the laws of the clipped returns."""
 
-from typing import Any, final
+from typing import final
 
 import equinox as eqx
 import jax
@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax._core.precision import epsilon
+from levyjax.contracts.base import Contract
 from levyjax.contracts.cliquet import Cliquet
 from levyjax.markets.market import Market
 from levyjax.methods.base import Estimate
@@ -17,6 +18,7 @@ from levyjax.methods.returns.clipped_returns.sums import mean_of_lesser
 from levyjax.methods.returns.clipped_returns.table import puts, roughness, tabulated
 from levyjax.methods.returns.periods import Periods
 from levyjax.models.additive import AdditiveModel
+from levyjax.models.base import Model
 from levyjax.models.capabilities import offers
 from levyjax.numerics.derivatives import within
 
@@ -49,10 +51,10 @@ class ClippedReturns(ReturnsMethod):
     aim = 1e-5
     shared_fields = ("global_floor", "global_cap", "spot")
 
-    def supports(self, model: Any, contract: Any) -> bool:
+    def supports(self, model: Model, contract: Contract) -> bool:
         return isinstance(contract, Cliquet) and offers(model, AdditiveModel)
 
-    def notional(self, contract: Any, market: Market) -> float:
+    def notional(self, contract: Contract, market: Market) -> float:
         return 1.0
 
     def solve(self, model: AdditiveModel, contract: Cliquet, market: Market) -> Estimate:

@@ -1,6 +1,6 @@
 """Puts on each period's return, tabulated so that a lattice can ask for thousands of strikes."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from levyjax._core.precision import epsilon
 from levyjax.methods.returns.periods import Periods, cumulant_at
+from levyjax.models.additive import AdditiveModel
 from levyjax.numerics.elementary import exp, log, reciprocal
 from levyjax.numerics.fusion import stored
 from levyjax.numerics.graded_grid import STENCIL, GradedGrid, interpolate
@@ -27,7 +28,7 @@ class Row(NamedTuple):
     """E min(exp(X − centre), exp(y))·exp(−y/2) at each point y of the grid, for the log return X."""
 
 
-def tabulated(model: Any, periods: Periods, nodes: int) -> tuple[GradedGrid, Row]:
+def tabulated(model: AdditiveModel, periods: Periods, nodes: int) -> tuple[GradedGrid, Row]:
     """A grid that suits every period, and their tables on it."""
     probe = Probe.of(lambda s: cumulant_at(model.envelope(), s)(periods), _HIGHEST)
     reach = jnp.where(periods.end > periods.start, probe.reach(), 0).max(initial=2)
