@@ -45,7 +45,8 @@ class Additive(LineDynamics):
     def step_exponents(self, u: Array, maturity: Array, length: Array) -> Array:
         if self.model.stationary:
             return self.exponents(u, maturity)
-        starts = _SAMPLE_STARTS * (maturity - length)
+        # A copy, as JAX remembers the precision at which it met an array.
+        starts = _SAMPLE_STARTS.copy() * (maturity - length)
         return self.model.log_increment(u, starts, starts + length) / length
 
     def first_exponents(self, u: Array, maturity: Array) -> Array:
