@@ -63,17 +63,18 @@ class Extent(NamedTuple):
 def extent(returns: Returns) -> Extent:
     """Chernoff's bounds, from a rough look at each return."""
     grid, rows, floor, cap = lax.stop_gradient((returns.grid, returns.rows, returns.floor, returns.cap))
+    exponents = _EXPONENTS.copy()  # JAX remembers the precision at which it met an array.
     cap = jnp.minimum(cap, jnp.maximum(floor, 0) + 1)
     cell = jnp.maximum(cap - floor, 1e-3) / (_ROUGH_POINTS - 1)
     points = floor + cell * np.arange(_ROUGH_POINTS)
     below = jnp.diff(jax.vmap(lambda row: puts(grid, row, points))(rows)) / cell
     # Moving each return to its neighbouring points only spreads it, which keeps the bound a bound.
     masses = abs(jnp.diff(below, prepend=0.0, append=1.0))
-    weights = jnp.concatenate([jnp.exp(-(points - floor)[:, None] * _EXPONENTS), points[:, None]], -1)
+    weights = jnp.concatenate([jnp.exp(-(points - floor)[:, None] * exponents), points[:, None]], -1)
     moments = stored(product(masses, weights))
     logs = jnp.log(jnp.maximum(moments[:, :-1], jnp.finfo(masses.dtype).tiny))
-    one = (-(logs + tail_exponent()) / _EXPONENTS).max(-1, initial=0)
-    total = (-(returns.total(logs) + tail_exponent()) / _EXPONENTS).max(initial=0)
+    one = (-(logs + tail_exponent()) / exponents).max(-1, initial=0)
+    total = (-(returns.total(logs) + tail_exponent()) / exponents).max(initial=0)
     return Extent(floor + one.min(), returns.number * floor + total, moments[:, -1])
 
 
