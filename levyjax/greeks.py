@@ -15,6 +15,7 @@ from levyjax.methods.base import Markets, Method
 from levyjax.models.base import Model
 from levyjax.pricing.attempt import attempt, with_expired
 from levyjax.pricing.driver import run
+from levyjax.pricing.lengths import with_pieces_of
 from levyjax.pricing.problem import Problem
 from levyjax.pricing.status import Status, status_of
 
@@ -74,7 +75,8 @@ def greeks(model: Model, contract: Contract, market: Markets, method: Method | N
     0.5398 0.0198 39.6953
     """
     program = _greeks_near_expiry if isinstance(contract, Contract) and may_expire(contract) else _greeks
-    result = run(program, Problem(model, contract, market, method), limits=False)
+    result = run(program, Problem(model, contract, market, method), for_greeks=True)
+    result = result._replace(model=with_pieces_of(model, result.model))
     return result if isinstance(market, Market) else _with_assets_first(result)
 
 

@@ -19,11 +19,11 @@ from jax import Array
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Primitive
 from jax.interpreters import ad, batching, mlir, partial_eval
 
+from levyjax._core.chunks import in_chunks
 from levyjax._core.closures import opened
 from levyjax._core.programs.arguments import split
 from levyjax._core.promotion import with_standard_promotion
 from levyjax._core.sharding import with_automatic_sharding
-from levyjax.numerics.chunks import in_chunks
 
 Common = TypeVar("Common")
 Result = TypeVar("Result")

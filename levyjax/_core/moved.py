@@ -11,7 +11,7 @@ from types import ModuleType
 _MOVES = (
     ("markets", "", "market curves dividends schedules"),
     ("_core", "", "modules callables importing precision programs"),
-    ("_core", "numerics.", "promotion sharding branches"),
+    ("_core", "numerics.", "promotion sharding branches chunks"),
     ("methods.european", "methods.", "sinh carr_madan along_cut hurd_zhou"),
     ("methods.early_exercise", "methods.", "free_boundary boundary_iteration"),
     ("methods.returns", "methods.", "average_recursion clipped_returns extreme_recursion return_moments"),

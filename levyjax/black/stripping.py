@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax._core.chunks import in_chunks
 from levyjax._core.programs.compiled import compiled
 from levyjax._core.records import Real
 from levyjax.black.american import ByBoundary
@@ -17,7 +18,6 @@ from levyjax.contracts.early_exercise import American
 from levyjax.markets.market import Market
 from levyjax.methods.book import with_entries
 from levyjax.methods.early_exercise.boundary_iteration.options import piece_size
-from levyjax.numerics.chunks import in_chunks
 
 # The lattice's own error is far above what these leave.
 _TOLERANCE, _MOST_TRIES = 1e-5, 12

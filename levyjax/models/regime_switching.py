@@ -3,13 +3,13 @@
 import functools
 from collections.abc import Iterator, Sequence
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from levyjax._core.records import Real, as_real, real
 from levyjax._core.rules import NON_NEGATIVE, PROBABILITY, Interval, Rule, all_hold, enforce
+from levyjax._core.tracing import Tracer
 from levyjax.models.base import MartingaleModel
 from levyjax.models.capabilities import Switching
 from levyjax.models.hints import Hints
@@ -57,7 +57,7 @@ class RegimeSwitching(MartingaleModel, Switching):
         enforce(rules)
         self.models, self.state = tuple(models), state
         self.rates = generator[_off_diagonal(count)]
-        if isinstance(generator, jax.core.Tracer):
+        if isinstance(generator, Tracer):
             self.rates = jnp.where(all_hold(rules).all(), self.rates, jnp.nan)
 
     @property

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from levyjax._core.chunks import in_chunks
 from levyjax._core.records import Real, real
 from levyjax._core.rules import Interval
 from levyjax.models.base import MartingaleModel
@@ -14,7 +15,6 @@ from levyjax.models.fractional_riccati import Quadratic, integral_matrix, integr
 from levyjax.models.heston import VARIANCE_DOMAINS, Heston
 from levyjax.models.hints import Hints
 from levyjax.models.square_root import finite_interval, integrated_transform, is_finite
-from levyjax.numerics.chunks import in_chunks
 
 # Nearer to the imaginary axis, poles of the Riccati equation's solution close in on real times.
 _CONE = 0.6

@@ -17,8 +17,8 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import erfc
 
+from levyjax._core.chunks import in_chunks
 from levyjax._core.precision import digits, epsilon
-from levyjax.numerics.chunks import in_chunks
 from levyjax.numerics.elementary import exp
 from levyjax.numerics.fusion import stored
 

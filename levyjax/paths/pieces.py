@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax.numerics.chunks import over_rows
+from levyjax._core.chunks import over_rows
 
 # A row of this many paths stays in a CPU's first cache. A piece of this many draws takes 16 MB an array.
 _MOST_PATHS, _MOST_DRAWS = 2**11, 2**21

@@ -19,6 +19,7 @@ from levyjax.methods.base import Method, has_settings, plan_of
 from levyjax.pricing import eager, traced
 from levyjax.pricing.blocks import is_huge
 from levyjax.pricing.book import Book
+from levyjax.pricing.lengths import with_padded_lists
 from levyjax.pricing.padding import cut, cut_on_host, padded
 from levyjax.pricing.problem import Answer, Problem, Program, prepared, with_method
 from levyjax.pricing.status import BROKEN_RULE, warn_of
@@ -30,67 +31,67 @@ Results = TypeVar("Results")
 _MOST_ATTEMPTS = 9
 
 
-def run(program: Program[Results], asked: Problem, quiet: bool = False, limits: bool = True) -> Results:
-    """The program's results, each from the attempt that missed by least.
+def run(program: Program[Results], asked: Problem, quiet: bool = False, for_greeks: bool = False) -> Results:
+    """The program's results, each from the attempt that missed by least. The first of them is the price.
 
-    If `quiet`, nothing is raised or warned of for an option's sake. `limits` says that the first result is
-    the price, and is still to be given its derivatives at expiry.
+    If `quiet`, nothing is raised or warned of for an option's numbers. `for_greeks` says that the program
+    takes derivatives itself.
     """
     if isinstance(asked.market, list):
         asked = asked._replace(market=tuple(asked.market))
-    if is_eager() and (results := _run_eagerly(program, asked, quiet)) is not None:
+    if is_eager() and (results := _run_eagerly(program, asked, quiet, for_greeks)) is not None:
         return results
     problem = with_method(asked)
-    results = _run_under_grad(program, problem, quiet)
-    if results is None:
+    if (results := _run_under_grad(program, problem, quiet)) is None:
         results, miss = traced.both_attempts(program, problem)
-        if not quiet and is_concrete(miss) and (np.asarray(miss) == BROKEN_RULE).any():
-            check(*problem)
-    return traced.with_limits(results, *problem) if limits else results
+        if not quiet and is_concrete(miss):
+            _raise_if_broken(problem, np.asarray(miss))
+    return results if for_greeks else traced.with_limits(results, *problem)
 
 
-def _run_eagerly(program: Program[Results], asked: Problem, quiet: bool) -> Results | None:
+def _run_eagerly(program: Program[Results], asked: Problem, quiet: bool, for_greeks: bool) -> Results | None:
     """None if the book lies on several processes, so that none of them can read it."""
-    problem, known, in_numpy = prepared(asked)
-    model, contract, market, method = problem
-    book = Book((contract, market), known.shape)
-    if 0 in book.shape:
-        return program(*problem)[0]
-    if not (in_numpy or all(map(is_concrete, jax.tree.leaves(problem)))):
+    given, known, in_numpy = prepared(asked)
+    if 0 in known.shape:
+        return program(*given)[0]
+    if not (in_numpy or all(map(is_concrete, jax.tree.leaves(given)))):
         return None
+    model, contract, market = with_padded_lists(*given, for_greeks)
+    book, method = Book((contract, market), known.shape), given.method
     plan, home = plan_of(method, model, contract, market), None if in_numpy else eager.sharding_of(book)
 
     if plan.shared is not None or (home is None and is_huge(book)):
-        problem, book = jax.device_get(problem), book._replace(arguments=jax.device_get(book.arguments))
-        if not quiet and known.host_can_check(problem):
-            check(*problem)  # Before anything costly is done.
+        book = book if in_numpy else book._replace(arguments=jax.device_get(book.arguments))
+        if not quiet and known.host_can_check(given):
+            check(*given)  # Before anything costly is done.
         with eager.working_on(home):
-            answer = eager.in_parts(program, problem.model, book, method, sized=False)
+            answer = eager.in_parts(program, model, book, method, sized=False)
     elif home is not None:
         # A large book stays on its devices, and is fetched only if it has a fault.
         results, miss = program(model, contract, market, next(plan.attempts))
         if not miss.any():
             return results
-        problem, book = jax.device_get(problem), book._replace(arguments=jax.device_get(book.arguments))
-        answer = jax.device_get((results, miss))
+        answer, book = (
+            jax.device_get((results, miss)),
+            book._replace(arguments=jax.device_get(book.arguments)),
+        )
     else:
         contract, market = padded(book)
         whole, miss = program(model, contract, market, next(plan.attempts))
         results = cut(whole, book.shape)
-        must_look = not plan.reliable and _is_judged(method)
-        if not (must_look or miss.is_ready()) and known.host_can_check(problem):
+        if (plan.reliable or not _is_judged(method)) and not miss.is_ready() and known.host_can_check(given):
             if not quiet:
-                check(*problem)  # While the device works.
+                check(*given)  # While the device works.
             return results
         if not np.asarray(miss).any():
             return results
         answer = cut_on_host((whole, miss), book.shape)
 
+    if not quiet:
+        _raise_if_broken(given, answer[1])
+    (contract, market), retry = book.arguments, functools.partial(eager.retry, program, model, book)
     with eager.working_on(home):
-        results = _refined(
-            functools.partial(eager.retry, program, problem.model, book), problem, answer, quiet
-        )
-    return jax.device_put(results, home)
+        return jax.device_put(_refined(retry, Problem(model, contract, market, method), answer, quiet), home)
 
 
 def _run_under_grad(program: Program[Results], problem: Problem, quiet: bool) -> Results | None:
@@ -98,8 +99,7 @@ def _run_under_grad(program: Program[Results], problem: Problem, quiet: bool) ->
     leaves, structure = jax.tree.flatten(problem)
     if is_eager() or (values := known_values(leaves)) is None or 0 in shape_of(*problem[:3]):
         return None
-    known = jax.tree.unflatten(structure, values)
-    plan = plan_of(problem.method, *problem[:3])
+    known, plan = jax.tree.unflatten(structure, values), plan_of(problem.method, *problem[:3])
     try:
         # A costly method then compiles one size. Others must see which of their numbers have derivatives.
         first = next(plan.attempts) if plan.shared is None else _attempt(0, known, None)
@@ -108,6 +108,8 @@ def _run_under_grad(program: Program[Results], problem: Problem, quiet: bool) ->
     answer = traced.with_attempts(program, problem, (first or problem.method,))
     if known_values([answer[1]]) is None:
         return None
+    if not quiet:
+        _raise_if_broken(known, _read(answer))
     return _refined(functools.partial(traced.retry, program, problem), known, answer, quiet)
 
 
@@ -118,17 +120,25 @@ def _refined(
     quiet: bool,
 ) -> Results:
     """The results, once `retry` has given each finer attempt the options that still miss."""
-    miss = _read(answer)
-    if not quiet and (miss == BROKEN_RULE).any():
+    for number in range(1, _MOST_ATTEMPTS):
+        missed = _read(answer) > 0
+        if (
+            not missed.any()
+            or has_settings(known.method)
+            or (finer := _attempt(number, known, missed)) is None
+        ):
+            break
+        answer = retry(finer, answer)
+    if not quiet and _is_judged(known.method):
+        warn_of(_read(answer), known.method)
+    return answer[0]
+
+
+def _raise_if_broken(known: Problem, miss: np.ndarray) -> None:
+    """The program has tested the rules, so the host goes through them only to name the one that failed."""
+    if (miss == BROKEN_RULE).any():
         with eval_context():
             check(*known)
-    for number in range(1, 1 if has_settings(known.method) else _MOST_ATTEMPTS):
-        if not (miss > 0).any() or (finer := _attempt(number, known, miss > 0)) is None:
-            break
-        miss = _read(answer := retry(finer, answer))
-    if not quiet and _is_judged(known.method):
-        warn_of(miss, known.method)
-    return answer[0]
 
 
 def _attempt(number: int, known: Problem, chosen: np.ndarray | None) -> Method | None:

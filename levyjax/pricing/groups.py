@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.chunks import SIDE_BY_SIDE, on_accelerator
 from levyjax._core.programs.sizes import SHARING_A_SOLVE, padded_length
 from levyjax._core.sharding import varying_as
-from levyjax.numerics.chunks import SIDE_BY_SIDE, on_accelerator
 from levyjax.pricing.book import Book
 
 # Up to this many solves, a table whose rows have their own maturities is taken to have no two alike.

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from levyjax._core.branches import only_if
+from levyjax._core.chunks import SIDE_BY_SIDE, on_accelerator
 from levyjax._core.entrywise import DIRECTIONS, entrywise
 from levyjax._core.programs.compiled import compiled
 from levyjax._core.promotion import standard_promotion
@@ -20,7 +21,6 @@ from levyjax._core.tracing import is_vmapped
 from levyjax.contracts.base import Contract
 from levyjax.methods.base import Markets, Method, has_settings, plan_of
 from levyjax.models.base import Model
-from levyjax.numerics.chunks import SIDE_BY_SIDE, on_accelerator
 from levyjax.pricing.attempt import with_expired
 from levyjax.pricing.book import Book
 from levyjax.pricing.groups import in_rows, in_windows, may_share_more

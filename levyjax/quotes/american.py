@@ -7,10 +7,10 @@ breach of parity at each strike is made linear in both, and a robust line gives 
 
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
+from levyjax._core.tracing import eval_context
 from levyjax.black.stripping import european_equivalent
 from levyjax.contracts.early_exercise import American
 from levyjax.markets.market import Market
@@ -181,6 +181,6 @@ class Chain:
             block = np.resize(some, _BLOCK)
             options = American(strike[block], maturity[block], call[block] == 1)
             market = Market(spot[block], rate[block], dividend[block], self.given.cash)
-            with jax.core.eval_context():
+            with eval_context():
                 european[some] = np.asarray(european_equivalent(price[block], options, market))[: len(some)]
         return european

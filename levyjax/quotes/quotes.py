@@ -13,6 +13,7 @@ import numpy as np
 from levyjax._core.programs.compiled import compiled
 from levyjax._core.records import Real, as_real
 from levyjax._core.rules import NON_NEGATIVE, POSITIVE, Rule, common_shape, enforce, require_untraced
+from levyjax._core.tracing import eval_context
 from levyjax.black.formula import black_price, implied_vol
 from levyjax.contracts.european import European
 from levyjax.markets.market import Market
@@ -168,7 +169,7 @@ def in_blocks(formula: Callable[..., jax.Array], value: Any, terms: Any) -> np.n
             np.resize(column[start : start + _BLOCK], _BLOCK) for column in (np.asarray(value), *columns)
         )
         present = European(strike * discount, maturity, call), Market(forward * discount)
-        with jax.core.eval_context():  # The numbers are concrete even if the caller is being traced.
+        with eval_context():  # The numbers are concrete even if the caller is being traced.
             results.append(np.asarray(formula(values, *present), dtype=float))
     return np.concatenate(results)[: len(value)]
 
@@ -188,7 +189,7 @@ def _flattened(options: European, market: Market, **values: Real) -> dict[str, n
     if not market.features:
         forward = flat["spot"] * np.exp((flat["rate"] - flat["dividend"]) * flat["maturity"])
         return {**flat, "forward": forward, "discount": np.exp(-flat["rate"] * flat["maturity"])}
-    with jax.core.eval_context():
+    with eval_context():
         forward, discount = (
             np.broadcast_to(value, shape).ravel().astype(float)
             for value in _forward_and_discount(market, options.maturity)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import levyjax as lj
-from levyjax.numerics.chunks import over_rows
+from levyjax._core.chunks import over_rows
 from tests.devices.problems import MARKET, MODEL
 
 

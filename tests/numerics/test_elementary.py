@@ -4,9 +4,9 @@ import mpmath as mp
 import numpy as np
 import pytest
 
+from levyjax._core.chunks import in_chunks
 from levyjax.numerics import elementary
 from levyjax.numerics.analyticity import analytic_angle
-from levyjax.numerics.chunks import in_chunks
 
 RNG = np.random.default_rng(0)
 POINTS = np.exp(RNG.uniform(-30, 2, 400) + 1j * RNG.uniform(-np.pi, np.pi, 400))

@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, final
+from typing import final
 
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array, lax
 
 from levyjax._core.precision import epsilon
+from levyjax.contracts.base import Contract
 from levyjax.contracts.variance import VarianceOption
 from levyjax.markets.market import Market
+from levyjax.markets.schedules import count_of
 from levyjax.methods.base import Estimate
 from levyjax.methods.returns.periods import Periods, cumulant_at, summed
 from levyjax.methods.returns.return_moments import ReturnMoments
 from levyjax.methods.returns.variance import VarianceMethod, mean_variance, room_around_zero
 from levyjax.models.additive import AdditiveModel
+from levyjax.models.base import Model
 from levyjax.models.capabilities import offers
 from levyjax.numerics.derivatives import within
 from levyjax.numerics.elementary import exp, expm1, log1p, reciprocal, sqrt
@@ -55,7 +58,7 @@ class SquaredReturns(VarianceMethod):
     node_range = (32, 1536)
     aim = 1e-5
 
-    def supports(self, model: Any, contract: Any) -> bool:
+    def supports(self, model: Model, contract: Contract) -> bool:
         return isinstance(contract, VarianceOption) and offers(model, AdditiveModel)
 
     def solve(self, model: AdditiveModel, contract: VarianceOption, market: Market) -> Estimate:
@@ -71,7 +74,7 @@ class SquaredReturns(VarianceMethod):
         s = line.points
         value, error = line.invert(exp(cumulant(s) - centre * s) * reciprocal(s * s), -strike / unit - centre)
         put = jnp.where(strike > 0, within(unit * value, jnp.maximum(strike - mean, 0), strike), 0)
-        count = 1 if contract.continuous else len(contract.times())
+        count = 1 if contract.continuous else count_of(contract.dates)
         leak = jnp.exp(-sharpness(line.middle(INVERSION_BAND))) + count * (_LOSS_PER_DATE + 16 * epsilon())
         error = jnp.where(strike > 0, unit * (error + leak), 0) + contract.call * mean_error
         price = jnp.where(contract.call, put + mean - strike, put)
@@ -101,7 +104,9 @@ def _log_laplace(
             total = averaged(cumulant(Periods.until(contract.maturity)))[0]
         else:
             periods, repeats = Periods.distinct(model, contract, market)
-            total = repeats * summed(lambda rows: log1p(averaged(stored(expm1(cumulant(rows))))), periods)
+            total = repeats * summed(
+                lambda rows: log1p(averaged(stored(expm1(cumulant(rows))))), periods, count_of(contract.dates)
+            )
         # At frequencies too high to count, noise could take the modulus above 1.
         return total - jnp.where(total.real > 0, total.real, 0)
 

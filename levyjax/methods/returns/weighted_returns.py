@@ -5,18 +5,20 @@ from typing import Any, final
 
 import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from levyjax.contracts.asian import Asian
+from levyjax.contracts.base import Contract
 from levyjax.contracts.forward_start import ForwardStart
 from levyjax.markets.market import Market
+from levyjax.markets.schedules import count_of, in_use, values_of
 from levyjax.markets.times import not_after
 from levyjax.methods.base import Estimate
 from levyjax.methods.returns.base import ReturnsMethod
 from levyjax.methods.returns.lewis import options_on
 from levyjax.methods.returns.periods import Periods, cumulant_at, summed
 from levyjax.models.additive import AdditiveModel
+from levyjax.models.base import FourierModel, Model
 from levyjax.models.capabilities import HasForwardLaw, offers
 from levyjax.numerics.elementary import exp
 from levyjax.numerics.fusion import stored
@@ -24,6 +26,8 @@ from levyjax.numerics.graded_line import Line, Probe
 
 # A spike is resolved to the inverse of this, which bounds the error of a strike that sits right on it.
 _HIGHEST = 5e7
+# Padded periods in one block of the sum. Each costs the model's exponent at every node, so blocks are small.
+_AT_ONCE = 8
 
 Cumulant = Callable[[Any, Array], Array]
 
@@ -49,21 +53,20 @@ class WeightedReturns(ReturnsMethod):
     node_range = (32, 20480)
     aim = 1e-8
 
-    def supports(self, model: Any, contract: Any) -> bool:
+    def supports(self, model: Model, contract: Contract) -> bool:
         if isinstance(contract, ForwardStart):
             return offers(model, HasForwardLaw)
         return isinstance(contract, Asian) and bool(contract.geometric) and offers(model, AdditiveModel)
 
-    def solve(self, model: Any, contract: Asian | ForwardStart, market: Market) -> Estimate:
+    def solve(self, model: FourierModel, contract: Asian | ForwardStart, market: Market) -> Estimate:
         if isinstance(contract, ForwardStart):
             (start,), end = contract.observed(), contract.maturity
             unit, strike = market.forward(start), contract.strike
             cumulant, known = _later_return(start, end, market), not_after(end, start)
         else:
-            past, later = len(contract.past), len(contract.times())
-            unit = market.spot * jnp.exp(
-                (jnp.log(contract.past).sum() - past * jnp.log(market.spot)) / (past + later)
-            )
+            past = jnp.log(values_of(contract.past)).sum(where=in_use(contract.past))
+            excess = past - count_of(contract.past) * jnp.log(market.spot)
+            unit = market.spot * jnp.exp(excess / contract.count_fixings())
             strike, cumulant = contract.strike / unit, _geometric_mean(contract, market)
             known = contract.times()[-1] <= 0
 
@@ -85,11 +88,14 @@ def _later_return(start: Array, end: Array, market: Market) -> Cumulant:
 
 
 def _geometric_mean(contract: Asian, market: Market) -> Cumulant:
-    periods = Periods.of(contract, market)
-    count = len(periods.end)
-    weights = (count - jnp.arange(count, dtype=float)) / (count + np.size(contract.past))
+    periods, count = Periods.of(contract, market), count_of(contract.dates)
+    weights = jnp.maximum(count - jnp.arange(len(periods.end), dtype=float), 0) / contract.count_fixings()
 
     def cumulant(model: Any, s: Array) -> Array:
-        return summed(lambda rows, weight: cumulant_at(model, weight[:, None] * s)(rows), periods, weights)
+        def terms(rows: tuple[Periods, Array]) -> Array:
+            some, weight = rows
+            return cumulant_at(model, weight[:, None] * s)(some)
+
+        return summed(terms, (periods, weights), count, _AT_ONCE)
 
     return cumulant

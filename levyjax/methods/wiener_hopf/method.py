@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.chunks import in_chunks
 from levyjax._core.records import replaced
 from levyjax._core.rules import Rule, whole_number
 from levyjax._core.tracing import is_eager
@@ -30,7 +31,6 @@ from levyjax.methods.wiener_hopf.runs import Sizes
 from levyjax.models.additive import AdditiveModel
 from levyjax.models.base import Model
 from levyjax.models.normal_jumps import normal_jumps_of
-from levyjax.numerics.chunks import in_chunks
 
 Monitored = Barrier | Touch | OnExtreme
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from levyjax._core.chunks import in_chunks
 from levyjax._core.precision import epsilon
 from levyjax._core.rules import is_concrete
 from levyjax.contracts.base import Option
@@ -15,7 +16,6 @@ from levyjax.markets.market import Market
 from levyjax.methods.base import Estimate
 from levyjax.methods.early_exercise.boundary_iteration.put import Put
 from levyjax.methods.early_exercise.boundary_iteration.value import value
-from levyjax.numerics.chunks import in_chunks
 from levyjax.numerics.derivatives import not_below
 
 NODES = 14

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.chunks import in_chunks
 from levyjax._core.precision import epsilon
 from levyjax._core.rules import Interval, Rule
 from levyjax.contracts.base import Contract
@@ -21,7 +22,6 @@ from levyjax.methods.european.along_cut import paths
 from levyjax.methods.european.along_cut.terms import Sizes, Terms, along_cut, around_branch_point, integrate
 from levyjax.models.base import FourierModel, Model
 from levyjax.models.capabilities import HasCuts, offers
-from levyjax.numerics.chunks import in_chunks
 from levyjax.numerics.derivatives import not_below
 from levyjax.numerics.fusion import stored
 

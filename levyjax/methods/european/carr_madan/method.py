@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.chunks import in_chunks
 from levyjax._core.precision import epsilon
 from levyjax._core.programs.compiled import compiled
 from levyjax._core.records import Real, replaced
@@ -25,7 +26,6 @@ from levyjax.methods.european.carr_madan.transform import calls_on, images
 from levyjax.models.base import FourierModel, Model
 from levyjax.models.capabilities import offers
 from levyjax.numerics import spline
-from levyjax.numerics.chunks import in_chunks
 
 _NODES_AT_ONCE = 2**20
 # A price below its floor by more than this power of the precision, a basis point in 64 bits, is NaN.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
+from levyjax._core.chunks import in_chunks
 from levyjax._core.entrywise import DIRECTIONS, entrywise
 from levyjax.methods.european.sinh.law import Law
 from levyjax.methods.european.sinh.per_option import by_option
@@ -15,7 +16,6 @@ from levyjax.methods.european.sinh.shared import (
     by_standard_maturity,
 )
 from levyjax.methods.european.sinh.sums import WORKING_SET, Integral
-from levyjax.numerics.chunks import in_chunks
 
 # Enough for full precision under a model of difficulty 1. A borrowed contour gets a quarter more, and an
 # option's own, which aims at every digit of a tiny price, twice as many.

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.chunks import in_chunks, on_accelerator
 from levyjax._core.precision import digits, epsilon
 from levyjax._core.sharding import varying_as
 from levyjax.methods.european.sinh.contours import NEGLIGIBLE, contours_for_cells
@@ -24,7 +25,6 @@ from levyjax.methods.european.sinh.probe import Probe, probe
 from levyjax.methods.european.sinh.straight import BentOrStraight, bent_or_straight
 from levyjax.methods.european.sinh.sums import WORKING_SET, Integral, Sums
 from levyjax.methods.european.sinh.tables import Exponent, entries_at, tabulated_sums
-from levyjax.numerics.chunks import in_chunks, on_accelerator
 from levyjax.numerics.elementary import expm1, log
 from levyjax.numerics.fusion import stored
 from levyjax.numerics.reductions import least_and_greatest
