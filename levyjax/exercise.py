@@ -1,6 +1,6 @@
 """The exercise boundary of an American or Bermudan option."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -58,7 +58,7 @@ def exercise_boundary(
 
 @compiled
 def _exercise_boundary(
-    model: Model, contract: Any, market: Market, method: Stepping
+    model: Model, contract: American | Bermudan, market: Market, method: Stepping
 ) -> tuple[ExerciseBoundary, Array]:
     _, valid = validity(model, contract, market, method)
     times, spots = method.boundary(model, contract, market)

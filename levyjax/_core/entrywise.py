@@ -16,11 +16,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Primitive
+from jax.extend.core import ClosedJaxpr, JaxprEqn, Primitive
 from jax.interpreters import ad, batching, mlir, partial_eval
 
 from levyjax._core.chunks import in_chunks
 from levyjax._core.closures import opened
+from levyjax._core.inspection import has_custom_vjp
 from levyjax._core.programs.arguments import split
 from levyjax._core.promotion import with_standard_promotion
 from levyjax._core.sharding import with_automatic_sharding
@@ -115,7 +116,7 @@ class _Call:
         shapes = {at: () if at < self.entries else kind.shape for at, kind in kinds.items()}
         is_real = all(jnp.issubdtype(kind.dtype, jnp.floating) for kind in kinds.values())
         few = sum(map(math.prod, shapes.values())) <= self.most_directions
-        return shapes if few and is_real and not _only_reverses(self.traced.jaxpr) else None
+        return shapes if few and is_real and not has_custom_vjp(self.traced.jaxpr) else None
 
 
 def _bound(call: _Call, arrays: Sequence[Array], traced: ClosedJaxpr | None = None) -> list[Array]:
@@ -193,16 +194,6 @@ def _jvp(primals: Sequence[Array], tangents: Sequence[Any], *, call: _Call) -> t
     results = _bound(call.changed(with_jacobian), primals)
     values, slopes = results[: len(results) // 2], results[len(results) // 2 :]
     return values, list(map(change_of, values, slopes))
-
-
-def _only_reverses(jaxpr: Jaxpr) -> bool:
-    """Whether it holds a user's `custom_vjp`, which has no forward mode."""
-    for equation in jaxpr.eqns:
-        parts = [getattr(part, "traced", part) for part in jax.tree.leaves(list(equation.params.values()))]
-        inner: Any = (getattr(part, "jaxpr", part) for part in parts if isinstance(part, Jaxpr | ClosedJaxpr))
-        if equation.primitive.name.startswith("custom_vjp") or any(map(_only_reverses, inner)):
-            return True
-    return False
 
 
 @with_standard_promotion

@@ -176,8 +176,8 @@ def _change_of_payment(
         # A payment on returns may be nothing but the rounding of their ratios.
         least = epsilon() ** 0.5 * (abs(values) + abs(slopes)).sum(0) + epsilon() ** 0.75
         steps, bends = (expired & (abs(part[1] - part[0]) > least) for part in (values, slopes))
-        doubt = jnp.where(steps, jnp.nan, 1) + 0 * nan_slope_where(steps | bends, spot)
-        shifts, leaves = shifts | {of_spot: doubt * shifts[of_spot]}, [*leaves]
+        nan_at_step = jnp.where(steps, jnp.nan, 1) + 0 * nan_slope_where(steps | bends, spot)
+        shifts, leaves = shifts | {of_spot: nan_at_step * shifts[of_spot]}, [*leaves]
         leaves[of_spot] = spot
     return jax.jvp(paid, ({place: leaves[place] for place in shifts},), (shifts,))[1].mean(0)
 

@@ -10,18 +10,22 @@ import numpy as np
 
 from levyjax._core.chunks import over_rows
 from levyjax._core.records import replaced
+from levyjax.contracts.base import Contract
+from levyjax.markets.market import Market
+from levyjax.methods.base import Markets
 
 Results = TypeVar("Results")
+Terms = TypeVar("Terms", bound=Contract)
 
 
-def count_solves(contract: Any, market: Any, shared: Collection[str]) -> int:
+def count_solves(contract: Contract, market: Markets, shared: Collection[str]) -> int:
     """How many solves the book takes if options that differ only in the `shared` fields have one."""
     shapes = (np.shape(value) for (_, name), value in _fields(contract, market).items() if name not in shared)
     return math.prod(np.broadcast_shapes(*shapes))
 
 
 def by_solve(
-    solve: Callable[[Any, Any], Results], contract: Any, market: Any, shared: Collection[str]
+    solve: Callable[[Any, Any], Results], contract: Contract, market: Markets, shared: Collection[str]
 ) -> Results:
     """Call `solve` on each group of options, with vectors in the `shared` fields and scalars in the rest.
 
@@ -56,20 +60,17 @@ def by_solve(
     return jax.tree.map(lambda part: part.reshape(ordered).transpose(np.argsort(order)), results)
 
 
-def with_entries(contract: Any, market: Any, entries: Mapping[str, Any]) -> tuple[Any, Any]:
+def with_entries(contract: Terms, market: Market, entries: Mapping[str, Any]) -> tuple[Terms, Market]:
     """The contract and the market of other options, which have these values in the fields that broadcast."""
-    contract, market = (
-        replaced(record, **{name: entries[name] for name in record.entries()})
-        for record in (contract, market)
-    )
-    return contract, market
+    own, its = ({name: entries[name] for name in record.entries()} for record in (contract, market))
+    return replaced(contract, **own), replaced(market, **its)
 
 
-def _records(contract: Any, market: Any) -> tuple[Any, ...]:
+def _records(contract: Contract, market: Markets) -> tuple[Any, ...]:
     return contract, *(market if isinstance(market, tuple) else (market,))
 
 
-def _fields(contract: Any, market: Any) -> dict[tuple[int, str], Any]:
+def _fields(contract: Contract, market: Markets) -> dict[tuple[int, str], Any]:
     """Each record's entries, by its number and their names."""
     records = enumerate(_records(contract, market))
     return {(number, name): value for number, record in records for name, value in record.entries().items()}

@@ -8,12 +8,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from levyjax._core.inspection import may_be_discontinuous
 from levyjax._core.records import replaced
 from levyjax.markets.dividends import is_due
 from levyjax.markets.market import Feature, Market
 from levyjax.models.capabilities import Driven
 from levyjax.numerics.products import product
-from levyjax.paths.derivatives import differentiable, may_be_discontinuous
+from levyjax.paths.derivatives import differentiable
 from levyjax.paths.draws import Draws
 from levyjax.paths.grid import TimeGrid, substep_lengths, substeps
 from levyjax.paths.sampler import Sampler, mean_over_time

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.inspection import may_be_discontinuous
 from levyjax._core.precision import epsilon
 from levyjax._core.records import replaced
 from levyjax.contracts.barrier import Barred
@@ -30,7 +31,7 @@ from levyjax.methods.monte_carlo.payments import grid_of, worth
 from levyjax.models.base import Model
 from levyjax.numerics.derivatives import within
 from levyjax.paths.choice import paths_of
-from levyjax.paths.derivatives import differentiable, may_be_discontinuous
+from levyjax.paths.derivatives import differentiable
 from levyjax.paths.draws import Sobol
 from levyjax.paths.pieces import over_pieces, piece_size
 

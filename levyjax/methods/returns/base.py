@@ -41,7 +41,7 @@ class ReturnsMethod(Method[M, C, Market]):
 
     # The sizes that the method takes, and the relative error above which it asks for a larger one.
     node_range: ClassVar[tuple[int, int]]
-    aim: ClassVar[float] = 1e-6
+    tolerance: ClassVar[float] = 1e-6
     shared_fields: ClassVar[tuple[str, ...]] = ("strike", "call", "spot")
 
     @abc.abstractmethod
@@ -76,7 +76,7 @@ class ReturnsMethod(Method[M, C, Market]):
 
     def allowed_error(self, price: Array, model: M, contract: C, market: Market) -> Array:
         rounding = _ROUNDINGS * epsilon()
-        relative, absolute = max(self.aim, rounding), max(_ABSOLUTE, rounding)
+        relative, absolute = max(self.tolerance, rounding), max(_ABSOLUTE, rounding)
         return relative * abs(price) + absolute * self.notional(contract, market)
 
     def plan(self, model: M, contract: C, market: Market) -> Plan:

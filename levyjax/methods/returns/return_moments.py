@@ -32,7 +32,7 @@ class ReturnMoments(VarianceMethod):
 
     nodes: int = eqx.field(static=True, default=16)
     node_range = (4, 256)
-    aim = 1e-8
+    tolerance = 1e-8
 
     def supports(self, model: Model, contract: Contract) -> bool:
         return isinstance(contract, VarianceSwap) and offers(model, HasForwardLaw)

@@ -56,7 +56,7 @@ class SquaredReturns(VarianceMethod):
 
     nodes: int = eqx.field(static=True, default=384)
     node_range = (32, 1536)
-    aim = 1e-5
+    tolerance = 1e-5
 
     def supports(self, model: Model, contract: Contract) -> bool:
         return isinstance(contract, VarianceOption) and offers(model, AdditiveModel)

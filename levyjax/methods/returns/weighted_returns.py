@@ -51,7 +51,7 @@ class WeightedReturns(ReturnsMethod):
 
     nodes: int = eqx.field(static=True, default=320)
     node_range = (32, 20480)
-    aim = 1e-8
+    tolerance = 1e-8
 
     def supports(self, model: Model, contract: Contract) -> bool:
         if isinstance(contract, ForwardStart):

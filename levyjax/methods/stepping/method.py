@@ -26,7 +26,7 @@ from levyjax.methods.stepping.claims import claim_of
 from levyjax.methods.stepping.dynamics import Dynamics
 from levyjax.methods.stepping.increments import Additive, Regimes
 from levyjax.methods.stepping.knock_in import paid_regardless
-from levyjax.methods.stepping.settling import largest_needed
+from levyjax.methods.stepping.sizing import largest_needed
 from levyjax.methods.stepping.transport import Drift, Reversion
 from levyjax.methods.stepping.two_assets import TWO_ASSET_SIZES, TwoAssets
 from levyjax.methods.stepping.valuation import Settings, in_units, needs, per_unit, value
@@ -202,7 +202,7 @@ class FourierStepping(Stepping):
     Args:
         points: Unknowns in log price, four to a cell, or nodes a side for two assets.
         steps: About the most dates that stand for continuous exercise or monitoring.
-        checked: Make `price` judge its error too, by a second solve, and warn if it is poor.
+        checked: Make `price` judge its error too, by a second solve, and warn if it misses.
             All three are chosen for each solve unless they are given.
 
     >>> put, market = lj.American(100, 1, call=False), lj.Market(100, rate=0.1)

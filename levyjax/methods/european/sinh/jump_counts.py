@@ -73,9 +73,9 @@ def unseen_error(model: FourierModel, t: Array) -> Array:
 
 
 def mended(
-    plain: Estimate, poor: Array, model: FourierModel, t: Array, pricer: Pricer, ceilings: tuple[Real, Real]
+    plain: Estimate, missed: Array, model: FourierModel, t: Array, pricer: Pricer, ceilings: tuple[Real, Real]
 ) -> Estimate:
-    """The `plain` estimate, bettered by the mixture if any entry is `poor`.
+    """The `plain` estimate, bettered by the mixture if any entry has `missed` its tolerance.
 
     `pricer(model, factor)` prices under another model, with the forward times a factor. The payoff is at
     most ceilings[0] + ceilings[1]·S/forward, which bounds the terms left out.
@@ -89,7 +89,7 @@ def mended(
     @jax.checkpoint
     def mend(plain: Estimate) -> Estimate:
         expected = jnp.where(counted, sources.expected(t[..., None]), 0)
-        table, size = _likely_counts(*lax.stop_gradient((expected, sources.log_growth)), counted, poor)
+        table, size = _likely_counts(*lax.stop_gradient((expected, sources.log_growth)), counted, missed)
         rest = cast(Any, model).without_narrow_jumps(sharpness)
 
         def add_term(total: _Mixture, index: Array) -> _Mixture:
@@ -112,7 +112,7 @@ def mended(
         better = (~(plain.error <= error) | refuted) & (size > 0)
         return Estimate(jnp.where(better, total.price, plain.price), jnp.where(better, error, plain.error))
 
-    return only_if(poor, mend, plain)
+    return only_if(missed, mend, plain)
 
 
 def _sources(model: FourierModel) -> NormalJumps:
@@ -133,16 +133,16 @@ def _repeated(add: Callable[[_Mixture, Array], _Mixture], start: _Mixture, size:
     return looped(lambda total, first: looped(add, total, first + within), start, _BLOCKS * within)
 
 
-def _likely_counts(expected: Array, log_growth: Array, counted: Array, poor: Array) -> tuple[Array, Array]:
-    """Rows of counts, one for each source, that hold all the poor entries' weight; and how many there are.
+def _likely_counts(expected: Array, log_growth: Array, counted: Array, missed: Array) -> tuple[Array, Array]:
+    """Rows of counts, one for each source, that hold all the missed entries' weight; and how many there are.
 
     That is 0 if they would not fit. By Chernoff's bound a count n with mean m has a probability under
     exp(−cost), with cost = n·log(n/m) − n + m. The rows go through all counts whose costs add up to less
     than a budget, like an odometer whose wheels turn up from the mean, and then down.
     """
-    in_shares, axes = expected * jnp.exp(log_growth), tuple(range(poor.ndim))
-    low = jnp.floor(jnp.where(poor[..., None], jnp.minimum(expected, in_shares), np.inf).min(axes))
-    high = jnp.where(poor[..., None], jnp.maximum(expected, in_shares), 0).max(axes)
+    in_shares, axes = expected * jnp.exp(log_growth), tuple(range(missed.ndim))
+    low = jnp.floor(jnp.where(missed[..., None], jnp.minimum(expected, in_shares), np.inf).min(axes))
+    high = jnp.where(missed[..., None], jnp.maximum(expected, in_shares), 0).max(axes)
     high = jnp.where(counted, high + _LEAST_EXPECTED, 0)
     budget, wheels = digits() * jnp.where(counted.sum() > 1, _SHARE_OF_DIGITS, 1), np.arange(len(low))
 
@@ -161,6 +161,6 @@ def _likely_counts(expected: Array, log_growth: Array, counted: Array, poor: Arr
         return table.at[size].set(counts.astype(table.dtype)), size + 1, following, free.any()
 
     blank = jnp.zeros((_BLOCKS**2, len(low)), jnp.int32)
-    start = varying_as((blank, jnp.int32(0), low, poor.any()), low)
+    start = varying_as((blank, jnp.int32(0), low, missed.any()), low)
     table, size, _, unfinished = lax.while_loop(lambda state: state[3] & (state[1] < len(blank)), turn, start)
     return table, jnp.where(unfinished, 0, size)

@@ -48,7 +48,7 @@ class ClippedReturns(ReturnsMethod):
 
     nodes: int = eqx.field(static=True, default=256)
     node_range = (64, 1024)
-    aim = 1e-5
+    tolerance = 1e-5
     shared_fields = ("global_floor", "global_cap", "spot")
 
     def supports(self, model: Model, contract: Contract) -> bool:

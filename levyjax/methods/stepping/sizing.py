@@ -1,16 +1,18 @@
-"""The choice of a grid's size before a concrete call, so that only that size is compiled."""
+"""The choice of a grid's size before an eager call, so that only that size is compiled."""
 
 from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
+from jax import Array
 
+from levyjax.contracts.base import Contract
 from levyjax.markets.market import Market
 from levyjax.methods.book import with_entries
 
 
 def largest_needed(
-    needed: Callable[[Any, Market], Any], contract: Any, market: Market, shared: Collection[str]
+    needed: Callable[[Contract, Market], Array], contract: Contract, market: Market, shared: Collection[str]
 ) -> np.ndarray:
     """The most of each thing that `needed` asks for any solve of the book.
 
