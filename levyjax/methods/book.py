@@ -36,7 +36,7 @@ def by_solve(
     if count_solves(contract, market, shared) > 2 * count_solves(contract, market, {*shared, "call"}):
         flags = np.array([True, False]).reshape((2,) + (1,) * len(shape))
         both = by_solve(solve, replaced(contract, call=flags), market, shared)
-        return jax.tree.map(lambda pair: jnp.where(contract.call, *pair), both)
+        return jax.tree.map(lambda pair: jnp.where(contract.entries()["call"], *pair), both)
 
     separate = np.broadcast_shapes(
         (1,) * len(shape), *(jnp.shape(value) for (_, name), value in fields.items() if name not in shared)

@@ -29,7 +29,7 @@ class Hints:
     analytic: bool = False
     """A Lévy exponent is analytic off the imaginary axis, if its parts' are. Otherwise it is tested."""
     reliable: Callable[[Any], Any] = lambda model: False
-    """Whether the model lies where random trials have found no inaccurate price, so that none is looked for."""
+    """Whether random trials of such models have found no inaccurate price, so that none is looked for."""
     mixes_drifts: bool = False
     """The law is a mixture of parts that drift apart, each with its own spike in the density."""
     clocked: bool = False

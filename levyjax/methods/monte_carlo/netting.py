@@ -7,8 +7,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from levyjax.contracts.base import Contract
-from levyjax.markets.market import Market
-from levyjax.methods.base import Estimate
+from levyjax.methods.base import Estimate, Markets
 from levyjax.methods.book import by_solve
 from levyjax.methods.monte_carlo.monitoring import STRIDES
 from levyjax.methods.monte_carlo.payments import grid_of, worth
@@ -24,9 +23,7 @@ _FEWEST_STEPS = 16
 _FREQUENCY = 0.25
 
 
-def gross_payments(
-    price: ArrayLike, model: Model, contract: Contract, market: Market | tuple[Market, ...], looks: int
-) -> Array:
+def gross_payments(price: ArrayLike, model: Model, contract: Contract, market: Markets, looks: int) -> Array:
     """Roughly what each option's holder gains plus what they lose, where `price` is the difference.
 
     A user's payoff may not take a path of any length, so it gets one of the views that start at `looks`.
@@ -35,10 +32,10 @@ def gross_payments(
     return jnp.abs(price) + 2 * _cancelled(held(model), contract, market, steps)
 
 
-def _cancelled(model: Model, contract: Contract, market: Market | tuple[Market, ...], steps: int) -> Array:
+def _cancelled(model: Model, contract: Contract, market: Markets, steps: int) -> Array:
     """Roughly the lesser of what each option's holder gains and loses. It is 0 if payments have one sign."""
 
-    def one(option: Contract, market: Market | tuple[Market, ...]) -> Estimate:
+    def one(option: Contract, market: Markets) -> Estimate:
         markets = market if isinstance(market, tuple) else (market,)
         grid, looks = grid_of(option, steps)
         today = jnp.stack([asset.spot for asset in markets])
