@@ -1,5 +1,7 @@
 """One attempt at a book, as it is compiled: test the rules, call the method, and judge its answer."""
 
+from typing import Literal
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -15,21 +17,32 @@ from levyjax.pricing.validation import sanitised, validity
 
 # A price below its error is still of use as "next to nothing", until the error is this many tolerances.
 _HOPELESS = 1e3
+# A second solve's estimate has this margin of safety. Where a method saw no need of one, it counts without.
+_MARGIN = 3.0
 
 
 def attempt(
-    model: Model, contract: Contract, market: Markets, method: Method, lean: bool = False
+    model: Model,
+    contract: Contract,
+    market: Markets,
+    method: Method,
+    wants: Literal["price", "status", "all"] = "status",
 ) -> tuple[Estimate, Array]:
     """The method's estimate, and each option's miss. A price is NaN where a rule is broken or it has failed.
 
-    If `lean`, no status is wanted, so the method may skip a check that could not change a price.
+    A method may skip checks that the caller has no use for, so `wants` says what will be read: the price, its
+    status too, or all of its error as well.
     """
     model_valid, valid = validity(model, contract, market, method)
     if not valid.size:
         return Estimate(jnp.zeros(valid.shape), jnp.zeros(valid.shape)), jnp.zeros(valid.shape)
     problem = model, *sanitised(contract, market)
-    price, error, evident, lean_error = method.judged(*problem)
-    found = held(Estimate(price, lean_error if lean and lean_error is not None else evident))
+    price, error, evident, lean = method.judged(*problem)
+    if wants == "price" and lean is not None:
+        evident = lean
+    elif wants == "all":
+        evident = jnp.maximum(evident, error / _MARGIN)
+    found = held(Estimate(price, evident))
     if method.voids_lost_prices:
         hopeless = method.poor(found._replace(error=found.error / _HOPELESS), *problem)
         price = jnp.where(hopeless & ~(found.error < jnp.abs(found.price)), jnp.nan, price)

@@ -64,7 +64,7 @@ def evaluate(model: Model, contract: Contract, market: Markets, method: Method |
 
 @compiled
 def _price(model: Model, contract: Contract, market: Markets, method: Method) -> tuple[Array, Array]:
-    result, miss = attempt(model, contract, market, method, lean=True)
+    result, miss = attempt(model, contract, market, method, wants="price")
     return result.price, miss
 
 
@@ -72,12 +72,12 @@ def _price(model: Model, contract: Contract, market: Markets, method: Method) ->
 def _price_with_error(
     model: Model, contract: Contract, market: Markets, method: Method
 ) -> tuple[Estimate, Array]:
-    return attempt(model, contract, market, method, lean=True)
+    return attempt(model, contract, market, method, wants="price")
 
 
 @compiled
 def _evaluate(model: Model, contract: Contract, market: Markets, method: Method) -> tuple[Evaluation, Array]:
-    result, miss = attempt(model, contract, market, method)
+    result, miss = attempt(model, contract, market, method, wants="all")
     return Evaluation(*result, status_of(result.price, miss)), miss
 
 

@@ -50,9 +50,9 @@ class AccuracyWarning(RuntimeWarning):
 
 def status_of(price: Array, miss: Array) -> Array:
     """Each option's `Status`."""
-    cases = [miss == BROKEN_RULE, jnp.isnan(price), miss > 0]
-    codes = [np.int32(status) for status in (Status.INVALID, Status.FAILED, Status.INACCURATE)]
-    return jnp.select(cases, codes, np.int32(Status.OK))
+    priced = jnp.where(miss > 0, Status.INACCURATE.value, Status.OK.value)
+    lost = jnp.where(miss == BROKEN_RULE, Status.INVALID.value, Status.FAILED.value)
+    return jnp.where(jnp.isnan(price), lost, priced).astype(np.int32)
 
 
 def warn_of(miss: np.ndarray, method: Method) -> None:

@@ -74,8 +74,9 @@ def test_a_transform_that_never_decays_has_an_error_that_says_so():
     # The assets move as one, so the spread is a single lognormal asset worth 4.
     strikes = np.arange(7.0)
     model, markets = lj.FactorModel.black_scholes(0.3, 0.3, 1.0), (lj.Market(100), lj.Market(96))
-    # Under jit nothing is refined.
-    price, error = jax.jit(lj.price_with_error)(model, lj.Spread(strikes, 1.0, BOTH), markets)
+    # A size of one's own is not refined.
+    problem = model, lj.Spread(strikes, 1.0, BOTH), markets, lj.HurdZhou(size=2016)
+    price, error = jax.jit(lj.price_with_error)(*problem)
     exact = lj.black_price(0.3, lj.European(strikes, 1.0, BOTH), lj.Market(4))
     miss = np.abs(price - exact)
     # A put that is worth less than its error has no digits.
