@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax._core.programs.compiled import compiled
+from levyjax._core.records import Real
 from levyjax.contracts.base import Contract
 from levyjax.expiry.limits import limit_in_maturity, may_expire
 from levyjax.markets.market import Market
@@ -17,7 +18,7 @@ from levyjax.pricing.attempt import attempt, with_expired
 from levyjax.pricing.driver import run
 from levyjax.pricing.lengths import with_pieces_of
 from levyjax.pricing.problem import Problem
-from levyjax.pricing.status import Status, status_of
+from levyjax.pricing.status import BROKEN_RULE, status_of
 
 
 class _Sensitivities(NamedTuple):
@@ -39,32 +40,41 @@ class Greeks(_Sensitivities):
     On two assets `delta` has a leading axis of 2, and `gamma` leading axes (2, 2) that hold the cross gamma.
     """
 
-    # Like every other leaf, this has floats, which JAX will differentiate, and NaN wherever the price has.
-    # The sign of that NaN tells `INVALID` from `FAILED`.
-    _codes: Any = Status.OK.value
+    # The status as a leaf like the others, so that it survives their scaling and summing: zero for a good
+    # price, anything else for an inaccurate one, and NaN where the price is. A negative NaN is `INVALID`.
+    _flags: Real | None = None
+
+    def __new__(
+        cls, price: Real, delta: Real, gamma: Real, theta: Real, rho: Real, model: Any, _flags: Real = None
+    ) -> Self:
+        self = super().__new__(cls, price, delta, gamma, theta, rho, model)
+        self._flags = _flags
+        return self
 
     @property
     def status(self) -> Array:
         """The `Status` of each price. It is no item of the tuple, which still unpacks into six."""
-        lost = jnp.where(jnp.signbit(self._codes), Status.INVALID.value, Status.FAILED.value)
-        return jnp.where(jnp.isnan(self._codes), lost, self._codes).astype("int32")
+        flags = jnp.asarray(self._leaf(), float)
+        return status_of(flags, jnp.where(jnp.isnan(flags) & jnp.signbit(flags), BROKEN_RULE, flags != 0))
 
-    def _with_codes(self, codes: Any) -> Self:
-        self._codes = codes
-        return self
+    def _leaf(self) -> Real:
+        if self._flags is not None:
+            return self._flags
+        # Built by hand, from numbers or from stand-ins for them such as the axes of a `vmap`.
+        return 0 * self.price if eqx.is_inexact_array_like(self.price) else self.price
 
     def _replace(self, /, **fields: Any) -> Self:
-        return super()._replace(**fields)._with_codes(self._codes)
+        return type(self)(**self._asdict() | fields, _flags=self._flags)
 
     def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Any]], None]:
         """The items and then the status, so that it passes through `jit` and `vmap` with them."""
         keys = map(jax.tree_util.GetAttrKey, (*self._fields, "status"))
-        return list(zip(keys, (*self, self._codes), strict=True)), None
+        return list(zip(keys, (*self, self._leaf()), strict=True)), None
 
     @classmethod
     def tree_unflatten(cls, _: None, parts: tuple[Any, ...]) -> Self:
         """The reverse."""
-        return cls(*parts[:-1])._with_codes(parts[-1])
+        return cls(*parts)
 
 
 def greeks(model: Model, contract: Contract, market: Markets, method: Method | None = None) -> Greeks:
@@ -131,9 +141,8 @@ def _differentiated(
         return jnp.where(missing, jnp.nan, value)
 
     delta, gamma, (in_maturity, rho, in_model) = jax.tree.map(masked, (delta, gamma, slopes))
-    result = Greeks(price, delta, gamma, -in_maturity, rho, in_model)
-    lost = jnp.copysign(jnp.nan, miss)
-    return result._with_codes(jnp.where(jnp.isnan(price), lost, status_of(price, miss))), miss
+    flags = jnp.where(jnp.isnan(price), jnp.copysign(jnp.nan, miss), miss > 0)
+    return Greeks(price, delta, gamma, -in_maturity, rho, in_model, flags), miss
 
 
 def _with_assets_first(result: Greeks) -> Greeks:

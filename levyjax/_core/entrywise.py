@@ -70,6 +70,9 @@ def entrywise(
     arrays = [jnp.asarray(array) for array in (*entries, *numbers)]
     run, stand_in = on_arrays(function), reversible and on_arrays(reversible)
     traced = jax.make_jaxpr(run)(arrays)
+    # `checkify` must find a user's checks, and does not look inside a primitive that it does not know.
+    if any(type(effect).__name__ == "ErrorEffect" for effect in traced.effects):
+        return (reversible or function)(entries, common)
     # The rules see only the primitive's operands, so what a user's function closes over must be among them.
     if any(isinstance(constant, jax.core.Tracer) for constant in traced.consts):
         own, (run, outer), any_shape = len(arrays), opened(run, arrays), False
@@ -171,7 +174,8 @@ def _jvp(primals: Sequence[Array], tangents: Sequence[Any], *, call: _Call) -> t
     def with_jacobian(function: OnArrays) -> OnArrays:
         def run(arrays: list[Array]) -> list[Array]:
             def shifted(shifts: Array) -> tuple[list[Array], list[Array]]:
-                moved = {at: arrays[at] + shifts[span].reshape(shapes[at]) for at, span in spans.items()}
+                parts = {at: shifts[span].reshape(shapes[at]) for at, span in spans.items()}
+                moved = {at: arrays[at] + part.astype(arrays[at].dtype) for at, part in parts.items()}
                 values = with_moved(function, arrays, moved)
                 return [value.astype(shifts.dtype) for value in values], values
 
@@ -209,6 +213,9 @@ def _batched(
         new = dict(zip(places, batch, strict=True))
         return [new.get(at, array) for at, array in enumerate(arrays)]
 
+    def alone(arrays: list[Array], member: list[Array]) -> list[Array]:
+        return _entrywise.bind(*with_batch(arrays, member), call=call)
+
     def folded(arrays: list[Array]) -> list[Array]:
         aligned = (jnp.expand_dims(arrays[at], range(1, 2 + len(shape) - arrays[at].ndim)) for at in places)
         return _bound(call, with_batch(arrays, aligned))
@@ -218,8 +225,7 @@ def _batched(
             batch = list(map(_like, numbers, (arrays[at] for at in places)))
             if len(batch[0]) > 1:
                 return jax.vmap(call.run, (leading,))(with_batch(arrays, batch))
-            alone = _entrywise.bind(*with_batch(arrays, (part[0] for part in batch)), call=call)
-            return [result[None] for result in alone]
+            return [result[None] for result in alone(arrays, [part[0] for part in batch])]
 
         limit = max(call.at_once // math.prod(shape), 1) * jax.device_count() if call.at_once else 1
         # Keys cannot be padded, so they travel as their numbers.
@@ -229,8 +235,11 @@ def _batched(
     def mapped(arrays: list[Array]) -> list[Array]:
         return _bound(_Call(in_turn, None, 0, 0, None, False, member=(call, leading)), arrays)
 
-    folds = call.any_shape and places[-1] < call.entries
-    results = with_automatic_sharding(folded if folds else mapped, arrays)
+    if isinstance(size := arrays[places[0]].shape[0], int) and size:
+        folds = call.any_shape and places[-1] < call.entries
+        results = with_automatic_sharding(folded if folds else mapped, arrays)
+    else:  # The batch is empty, or `jax.export` has left its length open.
+        results = jax.lax.map(functools.partial(alone, arrays), [arrays[at] for at in places])
     return results, [0] * len(results)
 
 

@@ -5,11 +5,12 @@ import dataclasses
 from collections.abc import Collection, Iterable, Iterator
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from levyjax._core.rules import Rule
+from levyjax._core.rules import Rule, is_concrete
 from levyjax._core.tracing import is_eager
 from levyjax.contracts.base import Contract
 from levyjax.markets.market import Feature, Market
@@ -126,6 +127,9 @@ def plan_of(method: Method, model: Model, contract: Contract, market: Markets) -
     """The method's plan, or the one that its released hooks amount to."""
     if not overrides_hooks(type(method)):
         return method.plan(model, contract, market)
+    # The hooks were promised numbers that they can read.
+    if not all(map(is_concrete, jax.tree.leaves((contract, market)))):
+        return Plan(iter([method]))
     first = method.first_attempt(model) if is_eager() and not has_settings(method) else method
     attempts, shared = attempts_from(first, model, contract, market), method.shared(model, contract, market)
     return Plan(attempts, shared, reliable=is_eager() and method.trusted(model, contract))

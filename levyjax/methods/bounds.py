@@ -12,8 +12,10 @@ from levyjax.numerics.derivatives import held
 # A time value of this many times its error gives a volatility within about 1%, far enough out of the money.
 _ENOUGH_ERRORS = 4
 # A lost time value above a floor of zero is written as this many times the least normal float, and read as
-# lost up to the square of that. So it stays recognisable when it is discounted, or divided by a spot.
+# lost up to the square of that. So it stays recognisable when it is scaled, as by a spot.
 _UNDERFLOW_MARGIN = 2.0**10
+# In years. The book's own longest maturity would make the devices of a sharded book wait for each other.
+_LONGEST_LIFE = 100.0
 
 
 def within_bounds(estimate: Estimate, lower: Real, upper: Real, negligible: Real) -> Estimate:
@@ -41,12 +43,11 @@ def largest_lost(floor: Array, ceiling: Array) -> Array:
     return jnp.maximum(3 * rounding_at(floor, ceiling), underflow)
 
 
-def is_random(model: FourierModel, t: Array) -> Array | bool:
-    """Whether the price at the last time is uncertain, which is when E √(S/F) is under 1."""
+def is_random(model: FourierModel) -> Array | bool:
+    """Whether the price is ever uncertain, which is when E √(S/F) falls under 1."""
     if model.costly:  # One more value of its transform would take long to compile.
         return True
-    model, t = held((model, jnp.max(t)))
-    return model.log_return_characteristic(jnp.asarray(-0.5j), t).real != 0
+    return held(model).log_return_characteristic(jnp.asarray(-0.5j), jnp.asarray(_LONGEST_LIFE)).real != 0
 
 
 def marked_if_lost(estimate: Estimate, floor: Real, ceiling: Real, has_time_value: Array) -> Estimate:

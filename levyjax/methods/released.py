@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from levyjax._core.records import Record
+from levyjax._core.tracing import is_eager
 
 
 class ReleasedHooks(Record):
@@ -44,12 +45,9 @@ def overrides_hooks(kind: type[ReleasedHooks]) -> bool:
 
 
 def attempts_from(attempt: ReleasedHooks | None, *problem: object) -> Iterator[Any]:
-    """The method and its ever finer ones. The hooks may read numbers, so they go as far as tracing allows."""
+    """The method and its ever finer ones, for a contract and a market whose numbers are known."""
     while attempt is not None:
-        with contextlib.suppress(jax.errors.JAXTypeError):
+        with contextlib.suppress(jax.errors.JAXTypeError):  # It read a model that is traced.
             attempt = attempt.settled(*problem)
         yield attempt
-        try:
-            attempt = attempt.refined(*problem)
-        except jax.errors.JAXTypeError:
-            return
+        attempt = attempt.refined(*problem) if is_eager() else None

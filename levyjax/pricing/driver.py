@@ -99,10 +99,11 @@ def _run_under_grad(program: Program[Results], problem: Problem, quiet: bool) ->
     leaves, structure = jax.tree.flatten(problem)
     if is_eager() or (values := known_values(leaves)) is None or 0 in shape_of(*problem[:3]):
         return None
-    known, plan = jax.tree.unflatten(structure, values), plan_of(problem.method, *problem[:3])
+    known = jax.tree.unflatten(structure, values)
     try:
         # A costly method then compiles one size. Others must see which of their numbers have derivatives.
-        first = next(plan.attempts) if plan.shared is None else _attempt(0, known, None)
+        costly = plan_of(known.method, *known[:3]).shared is not None
+        first = _attempt(0, known, None) if costly else next(plan_of(problem.method, *problem[:3]).attempts)
     except (jax.errors.JAXTypeError, jax.errors.UnexpectedTracerError):
         return None  # A function of the user's closes over a tracer, which is not among the leaves.
     answer = traced.with_attempts(program, problem, (first or problem.method,))

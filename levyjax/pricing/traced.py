@@ -119,10 +119,10 @@ def _first(job: _Job, model: Model, book: Book, method: Method) -> Any:
 
     def by_value(book: Book, model: Model, method: Method) -> Any:
         run = functools.partial(_run, job, model, method)
-        return in_windows(run, book, plan.shared, plan.width, jnp.ones(book.shape, bool))
+        return in_windows(run, book, shared, width, jnp.ones(book.shape, bool))
 
-    plan = plan_of(method, model, *book.arguments)
-    if job.grouped or plan.shared is None or plan.width == 1 or not may_share_more(book, plan.shared):
+    _, shared, width, _ = plan_of(method, model, *book.arguments)
+    if job.grouped or shared is None or width == 1 or not may_share_more(book, shared):
         return as_shaped(book, model, method)
     return _over(by_value, book, model, method, most_directions=DIRECTIONS, reversible=as_shaped)
 
@@ -130,7 +130,7 @@ def _first(job: _Job, model: Model, book: Book, method: Method) -> Any:
 @compiled
 def _retried(job: _Job, problem: Problem, answer: Any) -> Any:
     model, contract, market, finer = problem
-    plan, shape = plan_of(finer, model, contract, market), answer[1].shape
+    (_, shared, width, _), shape = plan_of(finer, model, contract, market), answer[1].shape
     kinds = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), answer)
 
     def nothing(book: Book, *_: object) -> Any:
@@ -140,7 +140,7 @@ def _retried(job: _Job, problem: Problem, answer: Any) -> Any:
     def betterments(book: Book, model: Model, finer: Method) -> Any:
         *terms, miss = book.arguments
         run = functools.partial(_run, job, model, finer)
-        found = in_windows(run, Book(tuple(terms), shape), plan.shared, plan.width, miss > 0)
+        found = in_windows(run, Book(tuple(terms), shape), shared, width, miss > 0)
         # A negative miss marks an option outside the finer attempt's domain.
         better = (miss > 0) & (found[1] >= 0) & (found[1] < miss)
         # What is not kept may have NaN for derivatives, which reverse mode would spread.

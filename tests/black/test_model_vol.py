@@ -145,3 +145,8 @@ def test_bad_input_names_its_cause():
         lj.model_vol(model, lj.European([90, 100], 1), lj.Market([1, 2, 3]))
     with pytest.raises(ValueError, match="rtol must be"):
         lj.model_vol(model, CALLS, MARKET, rtol=0)
+
+
+def test_a_lost_price_has_no_volatility_however_far_it_is_discounted():
+    put, market = lj.European(1, 30, call=False), lj.Market(100, rate=0.25)
+    assert np.isnan(lj.implied_vol(lj.price(lj.BlackScholes(0.05), put, market), put, market))

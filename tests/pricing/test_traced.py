@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.experimental import checkify
 
 import levyjax as lj
 from levyjax.methods.base import Estimate, Method, Plan
@@ -45,7 +46,7 @@ class Planned(Method):
         return jnp.asarray(0.1)
 
     def plan(self, model, contract, market):
-        return Plan(iter([self, Planned(fine=True)]), shared={"strike"}, width=6)
+        return Plan(iter([self, type(self)(fine=True)]), shared={"strike"}, width=6)
 
 
 def shuffled(kind, count, maturities, **terms):
@@ -122,15 +123,67 @@ def test_an_accelerator_takes_windows_side_by_side(monkeypatch):
 
 def test_a_number_that_a_method_closes_over_is_mapped_and_differentiated():
     def price(scale):
-        class Scaled(Coarse):
+        class Scaled(Planned):
             def estimate(self, *problem):
                 price, error = super().estimate(*problem)
                 return Estimate(scale * price, error)
 
-        return lj.price(MODEL, lj.European([0.01, 10], 1), MARKET, Scaled())
+        return lj.price(MODEL, options, MARKET, Scaled())
 
-    exact = formula(MODEL, lj.European([0.01, 10], 1), MARKET) + 0.005
-    np.testing.assert_allclose(jax.vmap(jax.jacrev(price))(jnp.array([1.0, 2])), [exact, exact], rtol=1e-14)
+    options = lj.European([90, 110], 1)
+    slopes = jax.vmap(jax.jacrev(price))(jnp.array([1.0, 2], np.float32))
+    np.testing.assert_allclose(slopes, 2 * [curved(MODEL, options, MARKET)], rtol=1e-7)
+
+
+@pytest.mark.parametrize("axes", [(0, None), (None, 0)], ids=["models", "strikes"])
+def test_a_batch_may_be_empty_or_of_any_length(axes):
+    def prices(batch):
+        def one(sigma, strike):
+            return lj.price(lj.BlackScholes(sigma), lj.Digital(strike, 1), lj.Market(0.3))
+
+        return jax.vmap(one, axes)(*(0.3 if axis is None else batch for axis in axes))
+
+    assert jax.eval_shape(prices, np.zeros(0)).shape == (0,)
+    exported = jax.export.export(jax.jit(prices))(jax.ShapeDtypeStruct(jax.export.symbolic_shape("n"), float))
+    np.testing.assert_allclose(exported.call(np.full(2, 0.3)), jax.scipy.stats.norm.cdf(-0.15), rtol=1e-12)
+
+
+def test_checkify_finds_a_check_and_no_tracer_leaks():
+    class Checked(Planned):
+        def estimate(self, model, contract, market):
+            checkify.check(model.sigma < 0.1, "sigma is too large")
+            return Estimate(price := curved(model, contract, market), 0 * price)
+
+    options = shuffled(lj.European, 5, [0.7, 1.3])
+    error, _ = jax.jit(checkify.checkify(lambda *problem: lj.price(*problem, Checked())))(
+        MODEL, options, MARKET
+    )
+    assert "sigma is too large" in error.get()
+    with jax.checking_leaks():
+        slopes = jax.jit(jax.grad(lambda k, t: lj.price(MODEL, lj.European(k, t), MARKET, Planned()).sum()))
+        assert np.isfinite(slopes(options.strike, options.maturity)).all()
+
+
+def test_released_hooks_never_meet_a_traced_contract():
+    class Reading(Coarse):
+        def shared(self, model, contract, market):
+            return {"strike"} if market.dividend == 0 else ()
+
+        def settled(self, model, contract, market):
+            return {1.0: self}[contract.maturity]
+
+    option = lj.European(0.01, 1)
+    for price in (jax.jit(lj.price), lambda m, *rest: jax.jit(lambda m: lj.price(m, *rest))(m)):
+        assert price(MODEL, option, MARKET, Reading()) == pytest.approx(
+            formula(MODEL, option, MARKET) + 0.005
+        )
+
+
+@pytest.mark.parametrize("kind", [lj.Sinh, lj.CarrMadan, lj.AlongCut, lj.HurdZhou])
+def test_a_subclass_of_a_method_is_refined_as_itself(kind):
+    own = type("Own", (kind,), {"estimate": lambda *problem: kind.estimate(*problem)})
+    attempts = list(own().plan(lj.NIG(10, -4, 0.4), lj.European(100, 1), MARKET).attempts)
+    assert len(attempts) > 1 and {type(attempt) for attempt in attempts} == {own}
 
 
 class Spoilt(Planned):
@@ -172,6 +225,9 @@ def test_greeks_tell_their_status_and_still_unpack():
             assert same.status.tolist() == [OK, INACCURATE, FAILED, INVALID]
     with pytest.warns(lj.AccuracyWarning):
         assert greeks(strikes[:3]).status.tolist() == [OK, INACCURATE, FAILED]
+    for scale in (0.5, -3):
+        assert jax.tree.map(lambda leaf, by=scale: by * leaf[:2], found).status.tolist() == [OK, INACCURATE]
+    assert jax.tree.map(lambda leaf: leaf[0], lj.Greeks(*found)).status == OK
     assert jax.jacrev(greeks)(90.0).price == pytest.approx(0.03 * np.cos(2.95))
 
 

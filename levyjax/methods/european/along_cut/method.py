@@ -13,6 +13,7 @@ from jax import Array
 
 from levyjax._core.chunks import in_chunks
 from levyjax._core.precision import epsilon
+from levyjax._core.records import replaced
 from levyjax._core.rules import Interval, Rule
 from levyjax.contracts.base import Contract
 from levyjax.contracts.european import European
@@ -86,7 +87,8 @@ class AlongCut(Method[_CutModel, European, Market]):
         return relative * price + _ROUNDINGS * epsilon() * (market.spot + contract.strike)
 
     def plan(self, model: _CutModel, contract: European, market: Market) -> Plan:
-        return Plan(iter([self, AlongCut(_REFINED_TOLERANCE)]))
+        finer = [replaced(self, tolerance=_REFINED_TOLERANCE)] if self.tolerance > _REFINED_TOLERANCE else []
+        return Plan(iter([self, *finer]))
 
     def estimate(self, model: _CutModel, contract: European, market: Market) -> Estimate:
         tolerance = min(max(self.tolerance, 8 * epsilon()), 1e-2)

@@ -10,6 +10,7 @@ from jax import Array
 
 from levyjax._core.branches import only_if
 from levyjax._core.precision import epsilon
+from levyjax._core.records import replaced
 from levyjax._core.rules import Rule
 from levyjax._core.sharding import varying_as
 from levyjax._core.tracing import is_eager
@@ -70,7 +71,7 @@ class HurdZhou(Method[TwoAssetModel, Spread, tuple[Market, Market]]):
 
     def plan(self, model: TwoAssetModel, contract: Spread, market: tuple[Market, Market]) -> Plan:
         finer = _FINER if is_eager() else _FINER[-1:]
-        return Plan(iter([self, *(HurdZhou(size) for size in finer if size > self.size)]), width=1)
+        return Plan(iter([self, *(replaced(self, size=size) for size in finer if size > self.size)]), width=1)
 
     def estimate(self, model: TwoAssetModel, contract: Spread, market: tuple[Market, Market]) -> Estimate:
         first, second = (asset.forward(contract.maturity) for asset in market)

@@ -99,16 +99,20 @@ class Sinh(Method[FourierModel, European | Digital, Market]):
             first = replaced(self, _representatives=representatives_of(maturity, model.stationary))
         if is_eager() and normal_jumps_of(model) and not has_settings(self):
             # Counting jumps is seldom needed and doubles the program, so it is left to a second attempt.
-            yield replaced(first, _counts_jumps=False)
-            first = replaced(self, _sorts=True)
+            first = replaced(first, _counts_jumps=False)
         yield first
+        later = replaced(self, _representatives=None, _sorts=True)
+        if first._counts_jumps is False and self.nodes is None:
+            yield replaced(later, _counts_jumps=True)
         if reliable and not is_eager():
             return
         nodes = 2 * (_FINER_IF_COSTLY if model.costly else _FINER) * NODES * model.difficulty()
         # The jumps have been counted already, if that could help.
         if (nodes := min(nodes, _MOST_NODES)) > (self.nodes or 0):
-            yield Sinh(per_strike=True, nodes=nodes, _counts_jumps=False)
-        if np.size(maturity) <= _MOST_LINES and not model.costly and isinstance(contract, European):
+            yield replaced(later, per_strike=True, nodes=nodes, _counts_jumps=False)
+        affordable = np.size(maturity) <= _MOST_LINES and not model.costly
+        # Another method would know nothing of a subclass's own `estimate`.
+        if affordable and isinstance(contract, European) and type(self).estimate is Sinh.estimate:
             yield CarrMadan(size=_LONG_LINE)
 
     def estimate(self, model: FourierModel, contract: European | Digital, market: Market) -> Estimate:
@@ -131,10 +135,11 @@ class Sinh(Method[FourierModel, European | Digital, Market]):
         lower, upper = (0.0, 1.0) if digital else (intrinsic, jnp.where(call, forward, strike))
         negligible = epsilon() ** _NEGLIGIBLE * (scale if digital else forward + strike)
         price, error = within_bounds(result, lower, upper, negligible)
-        if not digital:
-            live = (t > 0) & (strike > 0) & is_random(model, t)
-            price, error = marked_if_lost(Estimate(price, error), intrinsic, upper, live)
-        return Estimate(discount * price, discount * (error + 2 * epsilon() * jnp.abs(result.price)))
+        found = Estimate(discount * price, discount * (error + 2 * epsilon() * jnp.abs(result.price)))
+        if digital:
+            return found
+        live = (t > 0) & (strike > 0) & is_random(model)
+        return marked_if_lost(found, discount * intrinsic, discount * upper, live)
 
     def __repr__(self) -> str:
         return f"Sinh(per_strike={self.per_strike}, nodes={self.nodes})"
