@@ -7,7 +7,7 @@ import levyjax as lj
 from levyjax._core.programs.arguments import split
 from levyjax._core.programs.compiled import compiled
 from levyjax.methods.base import Estimate
-from levyjax.pricing import entry, groups
+from levyjax.pricing import entry, groups, padding
 from levyjax.pricing.padding import in_padded_book
 from levyjax.pricing.validation import shape_of
 from tests.pricing.closed_forms import TRACED, Costly, Vectorised, formula
@@ -26,6 +26,7 @@ BOOKS = {
 @pytest.mark.parametrize("book", BOOKS)
 def test_every_length_to_300_takes_five_programs(book, without_store):
     compiles = []
+    padding._count_of_calls.cache_clear()  # A shape that other tests used often would be cut by a program.
 
     def listen(event, *_, **__):
         compiles.append("backend_compile" in event)

@@ -107,7 +107,7 @@ def test_random_puts_are_convex_grow_with_maturity_and_mirror_calls(seed):
 def test_price_skips_the_second_solve_only_where_the_grid_resolves_the_law():
     def is_trusted(model, maturity):
         problem = blended(model), lj.American(STRIKES, maturity, call=False), MARKET
-        return lj.FreeBoundary().settled(*problem).trusted(*problem[:2])
+        return next(lj.FreeBoundary().plan(*problem).attempts)._vouched
 
     jumps = lj.CGMY(0.5, 5, 10, 0.5)
     assert is_trusted(jumps, 0.1) and is_trusted(NIG, 2) and is_trusted(lj.VarianceGamma(0.2, 0.3, -0.2), 0.5)
