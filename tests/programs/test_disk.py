@@ -201,8 +201,8 @@ def test_processes_share_entries_until_the_source_is_edited(tmp_path):
 
 
 def test_every_class_of_the_library_is_named_without_tracing():
-    records = [*MODELS.values(), *map(type, [*built_in(), *specimens()])]
-    assert len(records) > 30 and [kind for kind in records if keys.key_of_question(kind) is None] == []
+    records, device = [*MODELS.values(), *map(type, [*built_in(), *specimens()])], jax.devices()[0]
+    assert len(records) > 30 and [kind for kind in records if keys.key_of_call(kind, device) is None] == []
     assert " at 0x" not in repr(keys._describe(records))  # An address would differ in the next process.
     cash = lj.Dividends([0.5], [1], escrowed=True)
     problem = (
@@ -211,4 +211,4 @@ def test_every_class_of_the_library_is_named_without_tracing():
         lj.Market(9, cash=cash),
         built_in(),
     )
-    assert keys.key_of_question(jax.tree.structure(problem))
+    assert keys.key_of_call(jax.tree.structure(problem), device)

@@ -159,5 +159,8 @@ def test_strikes_between_the_drifts_of_a_mixture(strikes):
 
 def test_a_price_with_no_digits_is_nan():
     lattice = lj.Sato(lj.Merton(0.01, 10, -0.2, 0), hurst=0.5)
-    price = jax.jit(lj.price)(lattice, lj.European(np.linspace(60, 140, 41), 1), lj.Market(100, 0.03))
+    unrefined = lj.Sinh(nodes=128 * lattice.difficulty())
+    price = jax.jit(lj.price)(
+        lattice, lj.European(np.linspace(60, 140, 41), 1), lj.Market(100, 0.03), unrefined
+    )
     assert np.isnan(price[22]) and not (price > 99).any()
