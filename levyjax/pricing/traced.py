@@ -29,6 +29,8 @@ from levyjax.pricing.validation import shape_of
 
 Results = TypeVar("Results")
 
+# Each attempt adds its whole time to compile, whether or not it runs.
+_ATTEMPTS_HELD = 2
 # A finer attempt has few options and no reverse mode, so it is differentiated in up to this many directions,
 # where its Jacobian would outweigh all else in memory.
 _DIRECTIONS_OF_FINER = 64
@@ -53,7 +55,7 @@ def both_attempts(program: Program[Results], problem: Problem) -> Answer[Results
         return program(*problem)
     with standard_promotion():
         attempts = plan_of(method, model, contract, market).attempts
-        held = tuple(itertools.islice(attempts, 1 if has_settings(method) else 2))
+        held = tuple(itertools.islice(attempts, 1 if has_settings(method) else _ATTEMPTS_HELD))
     return with_attempts(program, problem, held)
 
 
