@@ -134,8 +134,9 @@ def _run(*arrays: Array, call: _Call) -> list[Array]:
     return jax.core.eval_jaxpr(needed, call.traced.consts, *arrays)
 
 
-def _pruned(used: list[bool], equation: JaxprEqn) -> tuple[list[bool], JaxprEqn | None]:
+def _pruned(used: list[bool], *rest: Any) -> tuple[list[bool], JaxprEqn | None]:
     """The call without the results that nothing reads."""
+    equation = rest[-1]  # JAX 0.12 passes another argument before it.
     if not (any(used) or equation.effects):
         return [False] * len(equation.invars), None
 
