@@ -10,10 +10,10 @@ from mkdocs.structure.files import File
 ROOT = Path(__file__).parents[1]
 # The heading for the names that come from each part of the package.
 SECTIONS = {
-    "Prices and Greeks": ("pricing", "greeks", "black", "distribution", "exercise", "simulation", "books"),
+    "Prices and Greeks": ("pricing", "greeks", "black", "distribution", "exercise", "simulation"),
     "Models": ("models",),
-    "Contracts": ("contracts", "pytrees"),
-    "Markets": ("market", "curves", "dividends"),
+    "Contracts": ("contracts", "records"),
+    "Markets": ("markets",),
     "Methods": ("methods",),
     "Quotes and fits": ("quotes", "calibration", "plot"),
     "Compiled programs": ("programs",),
@@ -39,7 +39,7 @@ def reference():
     heading_of = {part: heading for heading, parts in SECTIONS.items() for part in parts}
     entries = {heading: [] for heading in SECTIONS}
     for node in exports:
-        entries[heading_of[node.module.split(".")[0]]] += [
+        entries[heading_of[node.module.removeprefix("_core.").split(".")[0]]] += [
             f"::: levyjax.{node.module}.{a.name}" for a in node.names
         ]
     options = "\n    options: {heading_level: 3}\n\n"
