@@ -15,6 +15,7 @@ from levyjax.pricing.book import Book
 from levyjax.pricing.groups import in_groups
 from levyjax.pricing.padding import cut_on_host, padded
 from levyjax.pricing.problem import Answer, Program
+from levyjax.pricing.status import improves
 
 Results = TypeVar("Results")
 
@@ -54,8 +55,7 @@ def retry(
         part = book.only(missed)
         found = in_parts(program, model, part, finer, sized=True)
         found = found if part.shape else jax.tree.map(lambda leaf: leaf[None], found)
-    # A negative miss marks an option outside the finer attempt's domain.
-    better = (found[1] >= 0) & (found[1] < answer[1][missed])
+    better = improves(found[1], answer[1][missed])
     mended = np.zeros_like(missed)
     mended[missed] = better
     for old, new in zip(jax.tree.leaves(answer), jax.tree.leaves(found), strict=True):

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from levyjax._core.records import Flag, Real
 from levyjax.methods.base import Method
 
 # Beside its results, an attempt gives the driver one number for each option, its `miss`. That is zero for an
@@ -53,6 +54,11 @@ def status_of(price: Array, miss: Array) -> Array:
     priced = jnp.where(miss > 0, Status.INACCURATE.value, Status.OK.value)
     lost = jnp.where(miss == BROKEN_RULE, Status.INVALID.value, Status.FAILED.value)
     return jnp.where(jnp.isnan(price), lost, priced).astype(np.int32)
+
+
+def improves(finer: Real, miss: Real) -> Flag:
+    """Where a finer attempt misses by less. An option outside its domain breaks a rule, and does not."""
+    return (finer >= 0) & (finer < miss)
 
 
 def warn_of(miss: np.ndarray, method: Method) -> None:

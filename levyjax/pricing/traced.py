@@ -25,6 +25,7 @@ from levyjax.pricing.attempt import with_expired
 from levyjax.pricing.book import Book
 from levyjax.pricing.groups import in_rows, in_windows, may_share_more
 from levyjax.pricing.problem import Answer, Problem, Program
+from levyjax.pricing.status import improves
 from levyjax.pricing.validation import shape_of
 
 Results = TypeVar("Results")
@@ -143,8 +144,7 @@ def _retried(job: _Job, problem: Problem, answer: Any) -> Any:
         *terms, miss = book.arguments
         run = functools.partial(_run, job, model, finer)
         found = in_windows(run, Book(tuple(terms), shape), shared, width, miss > 0)
-        # A negative miss marks an option outside the finer attempt's domain.
-        better = (miss > 0) & (found[1] >= 0) & (found[1] < miss)
+        better = improves(found[1], miss)
         # What is not kept may have NaN for derivatives, which reverse mode would spread.
         return better, jax.tree.map(lambda leaf: _chosen(better, leaf, jnp.zeros_like(leaf)), found)
 
